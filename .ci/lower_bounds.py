@@ -1,0 +1,8 @@
+"""Print pip constraints that pin what users install to the declared lower bounds."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+for requirement in project["dependencies"] + project["optional-dependencies"]["plot"]:
+    print(requirement.replace(">=", "=="))
