@@ -1,0 +1,15 @@
+"""Simulated logs, and loaders for public benchmarks."""
+
+from skfd.datasets._skab import load_skab
+from skfd.datasets._tennessee_eastman import (
+    TENNESSEE_EASTMAN_FAULTS,
+    TENNESSEE_EASTMAN_INPUTS,
+    load_tennessee_eastman,
+)
+
+__all__ = [
+    "TENNESSEE_EASTMAN_FAULTS",
+    "TENNESSEE_EASTMAN_INPUTS",
+    "load_skab",
+    "load_tennessee_eastman",
+]
