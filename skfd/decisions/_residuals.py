@@ -1,0 +1,131 @@
+"""Whitened residuals: a linear map of each window of rows, or of Kalman innovations."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Floats, Ints
+from ..systems import (
+    FilterState,
+    KalmanFilter,
+    StateSpaceModel,
+    noise_covariance,
+    parity_basis,
+    toeplitz,
+)
+from ..windows import WindowLaw, stack_windows
+
+
+@dataclass(frozen=True)
+class Innovations:
+    """A Kalman filter, and the columns of the log that are its inputs and outputs."""
+
+    kalman: KalmanFilter
+    inputs: Ints
+    outputs: Ints
+
+    def __call__(self, rows: Floats, state: FilterState | None) -> tuple[Floats, FilterState]:
+        return self.kalman.innovations(rows[:, self.inputs], rows[:, self.outputs], state)
+
+
+@dataclass(frozen=True)
+class WindowResiduals:
+    """The residual r = root⁻¹ (projection · window - mean), of unit covariance.
+
+    A window is `length` stacked rows, oldest first: of the log, or of `prefilter`'s output.
+    """
+
+    length: int
+    projection: Floats
+    mean: Floats
+    root: Floats
+    prefilter: Innovations | None = None
+
+    @classmethod
+    def from_law(cls, projection: Floats, law: WindowLaw) -> "WindowResiduals":
+        """Whiten with the mean and covariance that the data gives the residual."""
+        root = np.linalg.qr((projection @ law.root).T, mode="r").T
+        return cls(law.length, projection, projection @ law.mean, root * np.sign(np.diag(root)))
+
+    @classmethod
+    def from_model(
+        cls, model: StateSpaceModel, length: int, inputs: Ints, outputs: Ints
+    ) -> "WindowResiduals":
+        """The normalised parity space: whiten with the model's own noise."""
+        projection = parity_projection(model, length, inputs, outputs)
+        W = projection.reshape(len(projection), length, -1)[:, :, outputs]
+        W = W.reshape(len(projection), -1)
+        covariance = W @ noise_covariance(model, length) @ W.T
+        spread = np.sqrt(np.diag(covariance).clip(min=1e-300))
+        if np.linalg.eigvalsh(covariance / np.outer(spread, spread))[0] < 1e-13:
+            raise ValueError(
+                "The model gives some residuals no noise at all, so they cannot be whitened. "
+                "Give it a positive definite R, the covariance of the measurement noise."
+            )
+        at_rest = np.empty((length, len(inputs) + len(outputs)))
+        at_rest[:, inputs], at_rest[:, outputs] = (
+            model.input_offset,
+            model.simulate(length, noise=False),
+        )
+        root = linalg.cholesky(covariance, lower=True)
+        return cls(length, projection, projection @ at_rest.ravel(), root)
+
+    @classmethod
+    def from_filter(
+        cls, model: StateSpaceModel, length: int, inputs: Ints, outputs: Ints
+    ) -> "WindowResiduals":
+        """A window of Kalman innovations, which is the test with a smoothed initial state."""
+        identity = np.eye(length * model.n_outputs)
+        prefilter = Innovations(KalmanFilter.of(model), inputs, outputs)
+        return cls(length, identity, np.zeros(len(identity)), identity, prefilter)
+
+    @property
+    def size(self) -> int:
+        """Number of residuals."""
+        return len(self.projection)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """The projection, whitened."""
+        return linalg.solve_triangular(self.root, self.projection, lower=True)
+
+    @cached_property
+    def offset(self) -> Floats:
+        """The mean, whitened."""
+        return linalg.solve_triangular(self.root, self.mean, lower=True)
+
+    def __call__(self, rows: Floats, state: Any) -> tuple[Floats, Any]:
+        """Return a residual per row, NaN where there is none, and the state to continue from."""
+        history, filter_state = state or (None, None)
+        if self.prefilter:
+            rows, filter_state = self.prefilter(rows, filter_state)
+        signal = rows if history is None else np.concatenate([history, rows])
+        windows = np.ascontiguousarray(stack_windows(signal, self.length))
+        residuals = np.empty((len(rows), self.size))
+        early = len(rows) - len(windows)
+        residuals[:early] = np.nan
+        np.matmul(windows, self.matrix.T, out=residuals[early:])
+        residuals -= self.offset
+        return residuals, (signal[max(len(signal) - self.length + 1, 0) :].copy(), filter_state)
+
+
+def parity_projection(model: StateSpaceModel, length: int, inputs: Ints, outputs: Ints) -> Floats:
+    """Wᵀ (Y - H_u U), as a matrix on windows of the log's own rows."""
+    W = parity_basis(model, length)
+    if not len(W):
+        longer = range(length + 1, model.n_states + 2)
+        enough = next((n for n in longer if len(parity_basis(model, n))), None)
+        raise ValueError(
+            f"window_length={length} leaves no residual: the model's order ({model.n_states}) and "
+            f"{model.Bd.shape[1]} disturbances can explain anything that its {model.n_outputs} "
+            "outputs do in a window. "
+            + (f"Use window_length={enough} or more." if enough else "No longer window helps.")
+        )
+    projection = np.empty((len(W), length, len(inputs) + len(outputs)))
+    projection[:, :, outputs] = W.reshape(len(W), length, len(outputs))
+    response = W @ toeplitz(model.A, model.B, model.C, model.D, length)
+    projection[:, :, inputs] = -response.reshape(len(W), length, len(inputs))
+    return projection.reshape(len(W), -1)

@@ -1,0 +1,320 @@
+"""What every detector shares: validation, calibration, isolation and scikit-learn's methods."""
+
+import inspect
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
+from sklearn.base import (
+    BaseEstimator,
+    ClassifierMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.metrics import accuracy_score
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._parameters import check_choice, check_count, check_number
+from .._typing import Floats
+from ..decisions import (
+    MIN_WINDOWS,
+    AngleIsolator,
+    Chain,
+    Decisions,
+    Isolator,
+    LikelihoodIsolator,
+    tail_quantile,
+)
+from ._classes import Classes, Targets
+from ._docs import SHARED
+from ._log import ARRAY_CHECKS, Log, check_numeric
+from ._training import Training
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a detector contributes: a chain without a threshold, and the means to find one.
+
+    `healthy_statistics` returns held-out or simulated statistics in time order; None means that
+    the χ² law is exact. If the faults come from a model, `chain` holds their isolator and
+    `fault_names` their names.
+    """
+
+    chain: Chain
+    healthy_statistics: Callable[[], Floats] | None = None
+    fault_names: Sequence[str] = ()
+
+
+class BaseDetector(
+    ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, BaseEstimator, ABC
+):
+    """A detector supplies `_design`, and inherits the rest."""
+
+    window_length: int | str
+    false_alarm_rate: float
+    threshold: float | str
+    isolation: str
+    normal_label: Any
+    unknown_label: Any
+
+    # With metadata routing on, groups arrive without being asked for, as in GroupKFold.
+    __metadata_request__fit: ClassVar = {"groups": True}
+    __metadata_request__transform: ClassVar = {"groups": True}
+    __metadata_request__predict: ClassVar = {"groups": True}
+    __metadata_request__decision_function: ClassVar = {"groups": True}
+    __metadata_request__score: ClassVar = {"groups": True}
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__doc__:
+            cls.__doc__ = inspect.cleandoc(cls.__doc__).replace("{shared}", SHARED)
+
+    @abstractmethod
+    def _design(self, training: Training) -> Design:
+        """Build the residual generator, and set the detector's own fitted attributes."""
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Self:
+        """Learn what healthy is from the healthy rows, and each fault from its rows.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_rows, n_columns)
+            Rows in time order. The index marks gaps, and seams between joined logs.
+        y : array of shape (n_rows,), optional
+            A label per row. Without it all rows are healthy, and alarms are labelled 1.
+        groups : array of shape (n_rows,), optional
+            A new run starts wherever this changes.
+        """
+        before = dict(vars(self))
+        try:
+            self._check_parameters()
+            log = self._read(X, groups, reset=True)
+            if self.window_length != 1:
+                log.require_order()
+            targets = Targets.of(y, len(log.values), self.normal_label)
+            self._fit(Training(log, targets.classes), targets)
+        except BaseException:  # a failed fit leaves the detector as it was
+            self.__dict__ = before
+            raise
+        return self
+
+    def transform(self, X: ArrayLike, groups: ArrayLike | None = None) -> Floats:
+        """Return the whitened residuals, shape (n_rows, n_residuals); zero for undecided rows."""
+        log = self._read(X, groups)
+        residuals = np.empty((len(log.values), self._n_features_out))
+        for rows, found in self._scan(log, isolate=False):
+            residuals[rows] = found.residuals
+        return residuals
+
+    def fit_transform(
+        self, X: ArrayLike, y: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Floats:
+        """Fit, then return the whitened residuals of the same rows."""
+        return self.fit(X, y, groups).transform(X, groups)
+
+    def predict(self, X: ArrayLike, groups: ArrayLike | None = None) -> NDArray[Any]:
+        """Return a label for each row, from that row and those before it."""
+        classes = [self._classes_of(found) for _, found in self._scan(self._read(X, groups))]
+        return self.classes_[np.concatenate(classes)]
+
+    def score_samples(self, X: ArrayLike, groups: ArrayLike | None = None) -> Floats:
+        """Return minus the test statistic of each row: higher is more normal."""
+        scan = self._scan(self._read(X, groups), isolate=False)
+        return -np.concatenate([found.statistic for _, found in scan])
+
+    def decision_function(self, X: ArrayLike, groups: ArrayLike | None = None) -> Floats:
+        """Return class scores, shape (n_rows, n_classes), whose largest is the predicted label.
+
+        The healthy class scores threshold - statistic. The likeliest fault scores the opposite,
+        and the others less by their log-likelihood ratio to it. With two classes the result has
+        shape (n_rows,), and is positive for `classes_[1]`.
+        """
+        log = self._read(X, groups)
+        scores = np.zeros((len(log.values), len(self.classes_)))
+        for rows, found in self._scan(log):
+            margin = found.statistic - self.threshold_
+            margin[~found.alarm] = margin[~found.alarm].clip(max=-1e-300)
+            scores[rows] = margin[:, None]
+            scores[rows, self._classes.normal] = -margin
+            if self._chain.isolator is not None:
+                fits = self._chain.fault_scores(found.residuals)
+                if found.scores is not None:
+                    fits[found.alarm] = found.scores
+                scores[rows, self._candidates] += fits - fits.max(axis=1, keepdims=True)
+        return scores[:, 1] if len(self.classes_) == 2 else scores
+
+    def score(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> float:
+        """Return the share of rows that `predict` labels right."""
+        return float(accuracy_score(y, self.predict(X, groups), sample_weight=sample_weight))
+
+    def diagnose(self, X: ArrayLike, groups: ArrayLike | None = None) -> pd.DataFrame:
+        """Return each row's label with its evidence, on X's index.
+
+        The columns are `statistic`, `threshold`, `alarm`, `label`, `magnitude` and `decided`.
+        `magnitude` is the fault's signed size relative to its fault vector: 0 without an alarm,
+        and NaN for an unknown fault.
+        """
+        parts = [self._evidence(found) for _, found in self._scan(self._read(X, groups))]
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return pd.DataFrame(columns, index=X.index if isinstance(X, pd.DataFrame) else None)
+
+    @property
+    def classes_(self) -> NDArray[Any]:
+        """Every label that `predict` can return, sorted."""
+        return self._classes.labels
+
+    @property
+    def normal_label_(self) -> Any:
+        """The healthy label."""
+        return self.classes_[self._classes.normal]
+
+    @property
+    def fault_labels_(self) -> NDArray[Any]:
+        """The known faults, in the order of `fault_vectors_`."""
+        return self.classes_[self._classes.faults]
+
+    @property
+    def fault_vectors_(self) -> Floats:
+        """Each known fault's mean whitened residual, shape (n_faults, n_residuals)."""
+        isolator = self._chain.isolator
+        return np.empty((0, self._n_features_out)) if isolator is None else isolator.vectors
+
+    @property
+    def window_length_(self) -> int:
+        """Rows per window."""
+        return self._chain.generator.length
+
+    @property
+    def projection_(self) -> Floats:
+        """The map from a window (its rows stacked, oldest first) to the residuals, a row each."""
+        return self._chain.generator.projection
+
+    @property
+    def residual_covariance_(self) -> Floats:
+        """Covariance of the healthy residuals before whitening."""
+        return self._chain.generator.root @ self._chain.generator.root.T
+
+    @property
+    def threshold_(self) -> float:
+        """The statistic above which a row raises an alarm."""
+        return self._chain.threshold
+
+    @property
+    def _n_features_out(self) -> int:
+        return self._chain.generator.size
+
+    @property
+    def _candidates(self) -> NDArray[np.intp]:
+        """The class that each of the isolator's scores stands for."""
+        faults, unknown = self._classes.faults, self._classes.unknown
+        return faults if unknown is None else np.r_[faults, unknown]
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_chain")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = False
+        # The boundary of the healthy class is set by false_alarm_rate, not for accuracy.
+        tags.classifier_tags.poor_score = True
+        return tags
+
+    def _check_parameters(self) -> None:
+        check_count("window_length", self.window_length, 1, "auto")
+        check_number("false_alarm_rate", self.false_alarm_rate, 0, 1)
+        check_number("threshold", self.threshold, 0, np.inf, "auto", "chi2")
+        check_choice("isolation", self.isolation, "auto", "angle", "likelihood")
+
+    def _read(self, X: ArrayLike, groups: ArrayLike | None, reset: bool = False) -> Log:
+        if not reset:
+            check_is_fitted(self)
+        check_numeric(X)
+        values = validate_data(self, X, reset=reset, **ARRAY_CHECKS)
+        return Log.of(X, values, groups, None if reset else self._clock)
+
+    def _fit(self, training: Training, targets: Targets) -> None:
+        design = self._design(training)
+        chain, normal, faults = design.chain, targets.normal, targets.faults
+        if design.fault_names:
+            normal, faults = targets.named_by(design.fault_names)
+        elif faults:
+            chain = replace(chain, isolator=self._learn_faults(training, chain, faults))
+        self._classes = Classes.of(normal, faults, self.unknown_label, targets.dtype)
+        self._clock = training.log.clock
+        self._chain = replace(
+            chain, threshold=self._calibrate(design), allow_unknown=self.unknown_label is not None
+        )
+
+    def _calibrate(self, design: Design) -> float:
+        if not isinstance(self.threshold, str):
+            return float(self.threshold)
+        if self.threshold == "chi2" or design.healthy_statistics is None:
+            return float(stats.chi2.isf(self.false_alarm_rate, design.chain.generator.size))
+        return tail_quantile(design.healthy_statistics(), self.false_alarm_rate)
+
+    def _learn_faults(self, training: Training, chain: Chain, faults: list[Any]) -> Isolator:
+        moments = training.fault_moments(chain, len(faults))
+        length = chain.generator.length
+        for k, (fault, blocks) in enumerate(zip(faults, moments, strict=True)):
+            if (count := sum(block.count for block in blocks)) < MIN_WINDOWS:
+                message = (
+                    f"The fault {fault!r} has too few rows: its {np.sum(training.classes == k + 1)} "
+                    f"rows hold {count} windows of {length}. Learning a fault takes at least "
+                    f"{MIN_WINDOWS + length - 1} consecutive rows."
+                )
+                if not count:
+                    raise ValueError(f"{message} Add rows, drop that fault or shorten the window.")
+                warnings.warn(f"{message} Its label will be unreliable.", stacklevel=4)
+        isolator = LikelihoodIsolator.fit(moments, any_size=self.isolation == "auto")
+        return AngleIsolator(isolator.vectors) if self.isolation == "angle" else isolator
+
+    def _scan(self, log: Log, isolate: bool = True) -> Iterator[tuple[slice, Decisions]]:
+        """Run the chain over a log, and warn if much of the log stays undecided."""
+        chain = self._chain if isolate else replace(self._chain, isolator=None)
+        if self.window_length_ > 1 or chain.generator.prefilter:
+            log.require_order()
+        undecided = 0
+        for rows, found in chain.scan(log.values, log.starts):
+            undecided += len(found.decided) - np.count_nonzero(found.decided)
+            yield rows, found
+        if undecided > 0.2 * len(log.values):
+            warnings.warn(log.why_undecided(undecided, self.window_length_), stacklevel=3)
+
+    def _classes_of(self, found: Decisions) -> NDArray[np.intp]:
+        classes = np.full(len(found.alarm), self._classes.normal)
+        if found.scores is not None:
+            classes[found.alarm] = self._candidates[found.scores.argmax(axis=1)]
+        elif self._classes.unknown is not None:
+            classes[found.alarm] = self._classes.unknown
+        return classes
+
+    def _evidence(self, found: Decisions) -> dict[str, NDArray[Any]]:
+        classes = self._classes_of(found)
+        magnitude = np.where(found.alarm, np.nan, 0.0)
+        for fault, vector in zip(self._classes.faults, self.fault_vectors_, strict=True):
+            if (rows := classes == fault).any():
+                magnitude[rows] = found.residuals[rows] @ vector / (vector @ vector)
+        return {
+            "statistic": found.statistic,
+            "threshold": np.full(len(classes), self.threshold_),
+            "alarm": found.alarm,
+            "label": self.classes_[classes],
+            "magnitude": magnitude,
+            "decided": found.decided,
+        }

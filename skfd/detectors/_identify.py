@@ -1,0 +1,133 @@
+"""Subspace identification of a log: the horizons, the order and the feedthrough."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_array
+
+from .._parameters import check_choice
+from .._typing import Bools, Ints
+from ..systems import Predictor, StateSpaceModel, under_feedback
+from ..windows import BlockMoments, WindowLaw
+from ._learning import prepare
+from ._log import ARRAY_CHECKS, Columns, Log, check_numeric
+from ._training import Training
+
+
+def identify(
+    X: ArrayLike,
+    inputs: Columns = None,
+    *,
+    order: int | str = "auto",
+    feedthrough: bool | str = "auto",
+    groups: ArrayLike | None = None,
+) -> StateSpaceModel:
+    """Identify a state-space model, with its noise, from a healthy log in open or closed loop.
+
+    Parameters
+    ----------
+    X : DataFrame or array of shape (n_rows, n_columns)
+        Rows in time order. Gaps, seams and NaN are handled as the detectors handle them.
+    inputs : list of str or int, optional
+        The input columns; the others are outputs. Without inputs, noise alone drives the model.
+    order : "auto" or int, default "auto"
+        Number of states. "auto" takes those that stand clear of sampling noise.
+    feedthrough : "auto" or bool, default "auto"
+        Whether an input may act on the outputs of its own row (D ≠ 0). "auto" allows it for
+        inputs that are not under feedback.
+    groups : array of shape (n_rows,), optional
+        A new run starts wherever this changes.
+
+    Returns
+    -------
+    StateSpaceModel
+        In the log's own units, about its mean as the operating point.
+
+    Examples
+    --------
+    >>> from skfd.datasets import make_dc_motor
+    >>> X, _ = make_dc_motor(n_faulty=0, random_state=0)
+    >>> model = identify(X, inputs=["voltage"])
+    >>> np.sort(np.linalg.eigvals(model.A)).round(2)
+    array([0.67, 1.  ])
+    """
+    check_choice("feedthrough", feedthrough, "auto", True, False)
+    check_numeric(X)
+    log = Log.of(X, check_array(X, input_name="X", **ARRAY_CHECKS), groups, None)
+    log.require_order()
+    training = Training(log, np.zeros(len(log.values), dtype=np.intp))
+    columns = log.split_columns(inputs)
+    prepare(training, columns[0], "auto", order)
+    plan = Plan.of(training, *columns, order, feedthrough=feedthrough)
+    return plan.model(plan.blocks.law)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The choices made once on all healthy rows, which each calibration fold then repeats."""
+
+    log: Log
+    blocks: BlockMoments
+    past: int
+    inputs: Ints
+    outputs: Ints
+    direct: Bools
+    order: int
+
+    @classmethod
+    def of(
+        cls,
+        training: Training,
+        inputs: Ints,
+        outputs: Ints,
+        order: int | str,
+        *,
+        future: int | None = None,
+        span: int = 1,
+        most: int | None = None,
+        feedthrough: bool | str = "auto",
+    ) -> "Plan":
+        """Choose the horizons, then the order, up to `most`.
+
+        `future` fixes the future horizon. The moments cover at least `span` rows.
+        """
+        least = int(training.lags > 0) if isinstance(order, str) else -(-order // len(outputs))
+        past, ahead = max(training.lags, least), future or max(training.lags, least) + 1
+        while not training.supports(past + ahead) and past > least:
+            past -= 1
+            ahead = future or past + 1
+        if not training.supports(past + ahead) and not future:
+            ahead = max(past, 1)
+        if past:
+            purpose = f"window_length={future}" if future else "identification"
+            training.require(past + ahead, purpose + f" at order={order!r}")
+        blocks = training.moments(max(past + ahead, span), outputs)
+        training.warn_of_still_inputs(blocks, inputs)
+        if feedthrough == "auto":
+            direct = ~under_feedback(blocks.law.head(past + 1), inputs, outputs)
+        else:
+            direct = np.full(len(inputs), feedthrough)
+        if isinstance(order, str):
+            order = Predictor.of(blocks.law, past, inputs, outputs, direct).significant_order()
+            order = order if most is None else min(order, most)
+        elif most is not None and order > most:
+            raise ValueError(
+                f"order={order} leaves no residual: the outputs have {most + 1} values in a "
+                "window, and the order must be lower. Lower it, or raise window_length."
+            )
+        return cls(training.log, blocks, past, inputs, outputs, direct, order)
+
+    def predictor(self, law: WindowLaw) -> Predictor:
+        return Predictor.of(law, self.past, self.inputs, self.outputs, self.direct)
+
+    def model(self, law: WindowLaw) -> StateSpaceModel:
+        """The identified model, with the log's column names and period."""
+        names, clock = self.log.names, self.log.clock
+        distinct = names and len(set(names)) == len(names)
+        return self.predictor(law).model(
+            self.order,
+            dt=clock.sampling.step if clock and clock.unit == "seconds" else None,
+            input_names=[names[i] for i in self.inputs] if names and distinct else None,
+            output_names=[names[i] for i in self.outputs] if names and distinct else None,
+        )

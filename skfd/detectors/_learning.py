@@ -1,0 +1,70 @@
+"""The steps that detectors share when they learn their residuals from healthy rows."""
+
+import warnings
+from collections.abc import Callable
+
+from .._parameters import check_count
+from .._typing import Ints
+from ..decisions import Chain, FrozenColumns, WindowResiduals
+from ..windows import BlockMoments, WindowLaw
+from ._base import Design
+from ._training import Training
+
+_FEW_ROWS = 50
+
+
+def prepare(
+    training: Training,
+    inputs: Ints,
+    window_length: int | str,
+    order: int | str = 0,
+    n_outputs: int = 1,
+) -> int:
+    """Check and clean the healthy rows, and return a window length: long enough for `order`."""
+    check_count("order", order, 0, "auto")
+    if not (training.classes == 0).any():
+        raise ValueError(
+            "There are no healthy rows: no label in y equals normal_label. A detector learns what "
+            "is normal from that class."
+        )
+    if not isinstance(window_length, str):
+        training.require(window_length, f"window_length={window_length}")
+    elif training.n_windows(1) <= max(training.n_columns, 2):
+        training.require(1, "any window")
+    if len(glitches := training.set_aside_glitches(inputs)) > 3 * _few(training):
+        warnings.warn(
+            f"{len(glitches)} healthy rows look like spikes or unmarked seams, and are left out of "
+            f"the fit (rows {', '.join(map(str, glitches[:5]))}, ...). Their like will raise alarms.",
+            stacklevel=5,
+        )
+    if not training.supports(1) or training.n_windows(1) < _FEW_ROWS:
+        warnings.warn(
+            f"Too few healthy rows ({training.n_windows(1)}) for false_alarm_rate to hold. Give at "
+            f"least {max(training.windows_needed(1), _FEW_ROWS)}, and preferably hundreds.",
+            stacklevel=5,
+        )
+    if not isinstance(window_length, str):
+        return int(window_length)
+    return max(training.lags, 0 if isinstance(order, str) else -(-order // n_outputs)) + 1
+
+
+def _few(training: Training) -> float:
+    """A number of glitches that hardly shows in the false-alarm rate."""
+    return max(2, training.n_windows(1) / 2000)
+
+
+def learned_design(
+    training: Training,
+    blocks: BlockMoments,
+    outputs: Ints,
+    learn: Callable[[WindowLaw], WindowResiduals],
+) -> Design:
+    """Apply `learn` to all healthy windows for the chain, and to each fold to calibrate it."""
+    frozen = FrozenColumns.of(blocks, outputs)
+
+    def fold(k: int) -> Chain:
+        return Chain(learn(blocks.fold(k)), frozen)
+
+    return Design(
+        Chain(learn(blocks.law), frozen), lambda: training.held_out_statistics(blocks.length, fold)
+    )

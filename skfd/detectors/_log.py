@@ -1,0 +1,229 @@
+"""From a user's table to arrays: checked values, run starts, and the columns' roles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pandas.api import types
+
+from .._typing import Bools, Floats, Ints
+from ..systems import StateSpaceModel
+from ..windows import Sampling, mark_gaps
+
+Columns = str | int | Sequence[str | int] | None
+ARRAY_CHECKS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A log's sampling, and whether its index counts "seconds", "numbers" or "rows"."""
+
+    unit: str
+    sampling: Sampling
+
+    def __str__(self) -> str:
+        return f"{self.sampling.step:.6g}" + (" s" if self.unit == "seconds" else "")
+
+
+@dataclass(frozen=True)
+class Log:
+    """A table's values, with the first row of each run and the rows without NaN marked."""
+
+    values: Floats
+    starts: Bools
+    complete: Bools
+    names: tuple[str, ...] | None
+    clock: Clock | None
+    disorder: str | None
+
+    @classmethod
+    def of(cls, X: Any, values: Floats, groups: ArrayLike | None, usual: Clock | None) -> "Log":
+        """Read the table `X`, whose numbers are `values`. `usual` is the training log's clock."""
+        is_frame = isinstance(X, pd.DataFrame)
+        names = tuple(map(str, X.columns)) if is_frame else None
+        complete = _complete_rows(values, names)
+        seams = np.zeros(len(values) - 1, dtype=bool)
+        if groups is not None:
+            if np.shape(groups) != (len(values),):
+                raise ValueError(
+                    f"groups has shape {np.shape(groups)}, but must hold one value for each of the "
+                    f"{len(values)} rows."
+                )
+            seams |= np.diff(pd.factorize(pd.Series(groups))[0]) != 0
+        clock = disorder = None
+        if is_frame:
+            index = X.index
+            if isinstance(index, pd.MultiIndex):
+                seams |= (np.diff(index.codes[:-1], axis=1) != 0).any(axis=0)
+                index = index.get_level_values(-1)
+            if (unit_and_steps := time_steps(index)) is not None:
+                unit, steps = unit_and_steps
+                disorder = _disorder(steps, seams)
+                sampling = Sampling.of(steps[~seams])
+                clock = Clock(unit, sampling) if sampling else None
+                if usual and _comparable(usual.unit, unit, index):
+                    if clock and not disorder and np.sum(~seams) >= 10:
+                        _check_period(clock, usual)
+                    sampling = usual.sampling
+                seams |= mark_gaps(steps, sampling.step if sampling else 0)
+        return cls(values, np.r_[True, seams], complete, names, clock, disorder)
+
+    def name(self, column: int) -> str:
+        """A column as a message should call it."""
+        return repr(self.names[column]) if self.names else f"column {column}"
+
+    def require_order(self) -> None:
+        """Refuse rows that are not in time order."""
+        if self.disorder:
+            raise ValueError(self.disorder)
+
+    def why_undecided(self, undecided: int, length: int) -> str:
+        """Explain why so many rows got no decision."""
+        n, runs = len(self.values), int(self.starts.sum())
+        causes = []
+        if not self.complete.all():
+            holes = np.isnan(self.values).mean(axis=0)
+            causes.append(
+                f"{self.name(int(holes.argmax()))} is NaN in {holes.max():.0%} of the rows"
+            )
+        if length > 1 and runs * (length - 1) > undecided / 10:
+            causes.append(
+                f"the first {length - 1} rows of a run cannot fill a window of {length}, and gaps "
+                f"in the index or groups cut this log into {runs} run{'s' * (runs > 1)}"
+            )
+        return f"{undecided} of {n} rows are undecided and labelled normal: {'; '.join(causes)}."
+
+    def split_columns(
+        self, inputs: Columns, model: StateSpaceModel | None = None
+    ) -> tuple[Ints, Ints]:
+        """The positions of the inputs and of the outputs; in the model's order, if there is one."""
+        m, names = self.values.shape[1], self.names or ()
+        if model is not None and m != model.n_inputs + model.n_outputs:
+            raise ValueError(
+                f"X has {m} columns{f' {list(names)}' if names else ''}, but the model has "
+                f"{model.n_inputs} inputs and {model.n_outputs} outputs."
+            )
+        if inputs is None and model is not None:
+            inputs = (
+                model.input_names if {*model.input_names} <= {*names} else range(model.n_inputs)
+            )
+        listed = [inputs] if isinstance(inputs, str | int) else [] if inputs is None else inputs
+        chosen = [self._position(column) for column in listed]
+        others = [column for column in range(m) if column not in chosen]
+        if len(set(chosen)) < len(chosen):
+            raise ValueError(f"inputs={list(listed)} names a column twice.")
+        if not others:
+            raise ValueError("Every column is among the inputs, which leaves no output to watch.")
+        if model is not None:
+            if len(chosen) != model.n_inputs:
+                raise ValueError(
+                    f"inputs lists {len(chosen)} columns, but the model has {model.n_inputs} inputs."
+                )
+            chosen = self._in_order(chosen, model.input_names)
+            others = self._in_order(others, model.output_names)
+        return np.array(chosen, dtype=np.intp), np.array(others, dtype=np.intp)
+
+    def _position(self, column: str | int) -> int:
+        m = self.values.shape[1]
+        if isinstance(column, str):
+            if self.names is None:
+                raise ValueError(
+                    f"inputs names {column!r}, but X has no column names. Pass a DataFrame (in a "
+                    "Pipeline, call set_output(transform='pandas')), or give positions."
+                )
+            if column not in self.names:
+                raise ValueError(
+                    f"inputs names {column!r}, but the columns are {list(self.names)}."
+                )
+            return self.names.index(column)
+        if isinstance(column, bool) or column not in range(-m, m):
+            raise ValueError(f"inputs holds {column!r}, which is no position among {m} columns.")
+        return int(column) % m
+
+    def _in_order(self, columns: list[int], wanted: tuple[str, ...]) -> list[int]:
+        """Sort the columns by the model's names, unless they go by other names."""
+        found = {self.names[column]: column for column in columns} if self.names else {}
+        rest = iter(c for c in columns if not self.names or self.names[c] not in wanted)
+        return [found[name] if name in found else next(rest) for name in wanted]
+
+
+def check_numeric(X: Any) -> None:
+    """Refuse a DataFrame with text or time stamps among its columns, and name them."""
+    if not isinstance(X, pd.DataFrame):
+        return
+    for position, (name, dtype) in enumerate(X.dtypes.items()):
+        if types.is_numeric_dtype(dtype):
+            continue
+        column = X.iloc[:, position]
+        if dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype):
+            raise ValueError(
+                f"Column {name!r} holds timestamps, not readings. Make it the index: "
+                f"X.set_index({name!r})."
+            )
+        text = column[pd.to_numeric(column.astype(object), errors="coerce").isna() & column.notna()]
+        if len(text):
+            raise ValueError(
+                f"Column {name!r} holds text such as {text.iloc[0]!r}, not numbers. Drop it, make "
+                "it the index if it is the time, or convert it with pd.to_numeric(errors='coerce')."
+            )
+
+
+def time_steps(index: pd.Index) -> tuple[str, Floats] | None:
+    """The index's unit and its steps from row to row; None if it does not tell time."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return "seconds", np.diff(index.values) / np.timedelta64(1, "s")
+    if types.is_integer_dtype(index.dtype) and not index.hasnans:
+        steps = np.diff(index.to_numpy(np.int64)).astype(np.float64)
+        return "rows" if not len(steps) or np.mean(np.abs(steps) == 1) > 0.5 else "numbers", steps
+    if types.is_numeric_dtype(index.dtype):
+        return "numbers", np.diff(index.to_numpy(np.float64, na_value=np.nan))
+    return None
+
+
+def _comparable(trained: str, given: str, index: pd.Index) -> bool:
+    """Row numbers say nothing about the period, unless rows were skipped."""
+    if trained == "rows":
+        return types.is_integer_dtype(index.dtype)
+    return trained == given
+
+
+def _check_period(clock: Clock, usual: Clock) -> None:
+    if not clock.sampling.agrees_with(usual.sampling):
+        raise ValueError(
+            f"This log has a sampling period of {clock}, but the detector was fitted at a period "
+            f"of {usual}. Resample the log, or fit on logs with its period."
+        )
+
+
+def _disorder(steps: Floats, seams: Bools) -> str | None:
+    """Say what is wrong with the order of the rows, if anything is."""
+    within = steps[~seams]
+    back = np.mean(within < 0) if len(within) >= 5 else 0
+    if back > 0.9:
+        return "The rows run backwards in time, newest first. Reverse them: X.sort_index()."
+    if back > 0.3 or (len(steps) >= 20 and seams.mean() > 0.3 and np.mean(steps < 0) > 0.4):
+        return (
+            f"The rows look shuffled: the index steps back at {np.mean(steps < 0):.0%} of them, "
+            "and a window needs rows in time order. Split with shuffle=False or ContiguousKFold "
+            "(train_test_split shuffles by default). If time does not matter, set window_length=1."
+        )
+    return None
+
+
+def _complete_rows(values: Floats, names: tuple[str, ...] | None) -> Bools:
+    """Mark the rows without NaN, and refuse infinities."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        complete = np.isfinite(values @ np.ones(values.shape[1], values.dtype))
+    if not complete.all():
+        for column in range(values.shape[1]):
+            if len(rows := np.flatnonzero(np.isinf(values[:, column]))):
+                raise ValueError(
+                    f"Column {names[column] if names else column!r} holds {len(rows)} infinite "
+                    f"values, the first in row {rows[0]}. Replace them with NaN if they mean missing."
+                )
+    return complete

@@ -1,0 +1,127 @@
+"""Residuals from the minor principal components of stacked windows."""
+
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._parameters import check_count, check_number
+from .._typing import Floats
+from ..decisions import WindowResiduals
+from ..windows import WindowLaw
+from ._base import BaseDetector, Design
+from ._learning import learned_design, prepare
+from ._training import Training
+
+
+class PCADetector(BaseDetector):
+    """Detect faults in the minor components of stacked windows. Needs no inputs or model.
+
+    The leading components count as the system and are ignored; the rest are whitened. A change
+    in how the plant is driven can look like a fault: the other detectors take `inputs` for that.
+
+    Parameters
+    ----------
+    n_components : "auto", int or float, default "auto"
+        How many components of the standardised windows count as the system: a number, or the
+        share of variance that they must explain. "auto" measures each column against its own
+        noise instead, and takes the components that stand clear of the noise.
+        That may be none.
+    {shared}
+
+    Attributes
+    ----------
+    n_components_ : int
+
+    Examples
+    --------
+    >>> from skfd.datasets import make_dc_motor
+    >>> X, y = make_dc_motor(random_state=0)
+    >>> PCADetector(window_length=8).fit(X, y).score(*make_dc_motor(random_state=1)) > 0.95
+    True
+    """
+
+    def __init__(
+        self,
+        n_components: int | float | str = "auto",
+        *,
+        window_length: int | str = "auto",
+        false_alarm_rate: float = 0.01,
+        threshold: float | str = "auto",
+        isolation: str = "auto",
+        normal_label: Any = None,
+        unknown_label: Any = None,
+    ) -> None:
+        self.n_components = n_components
+        self.window_length = window_length
+        self.false_alarm_rate = false_alarm_rate
+        self.threshold = threshold
+        self.isolation = isolation
+        self.normal_label = normal_label
+        self.unknown_label = unknown_label
+
+    def _design(self, training: Training) -> Design:
+        if isinstance(self.n_components, Integral):
+            check_count("n_components", self.n_components, 0)
+        else:
+            check_number("n_components, unless an integer,", self.n_components, 0, 1, "auto")
+        inputs, outputs = training.log.split_columns(None)
+        length = prepare(training, inputs, self.window_length)
+        blocks = training.moments(length, outputs)
+        if isinstance(self.n_components, str):
+            scale = _noise_scale(blocks.law)
+            count = _count_above_gap(blocks.law, scale)
+        else:
+            as_logged = replace(blocks, free=None).law
+            scale = np.linalg.norm(as_logged.root, axis=1)
+            scale[np.tile(blocks.frozen, length)] *= 1e6  # a constant explains no variance
+            count = _count_wanted(self.n_components, as_logged, scale)
+        self.n_components_ = count
+
+        def learn(law: WindowLaw) -> WindowResiduals:
+            minor = _components(law, scale)[1][count:] if count else np.eye(len(scale))
+            return WindowResiduals.from_law(minor / scale, law)
+
+        return learned_design(training, blocks, outputs, learn)
+
+
+def _components(law: WindowLaw, scale: Floats) -> tuple[Floats, Floats]:
+    """Variances and directions (rows) of the scaled windows' components, largest first."""
+    root = law.root / scale[:, None]
+    variances, directions = np.linalg.eigh(root @ root.T)
+    return variances[::-1].clip(min=1e-16 * variances[-1]), directions.T[::-1]
+
+
+def _count_wanted(wanted: float, law: WindowLaw, scale: Floats) -> int:
+    count = int(wanted)
+    if not isinstance(wanted, Integral):
+        variances = _components(law, scale)[0]
+        count = int(np.searchsorted(variances.cumsum(), wanted * variances.sum())) + 1
+    if count >= len(scale):
+        raise ValueError(
+            f"n_components={wanted} leaves no residual: it takes {count} components, and a window "
+            f"of {law.length} rows with n_features={law.n_columns} has {len(scale)}. Lower it, or "
+            "raise window_length."
+        )
+    return count
+
+
+def _noise_scale(law: WindowLaw) -> Floats:
+    """For each value in a window, the spread that its column keeps given the other rows.
+
+    Other columns of the same row do not count, or a duplicated sensor would seem free of noise.
+    """
+    whitener = np.linalg.inv(law.root).reshape(-1, law.length, law.n_columns)
+    spreads = [
+        np.linalg.norm(np.linalg.inv(np.linalg.qr(whitener[:, row], mode="r")), axis=1)
+        for row in range(law.length)
+    ]
+    return np.tile(np.min(spreads, axis=0), law.length)
+
+
+def _count_above_gap(law: WindowLaw, scale: Floats) -> int:
+    """Count the components down to the last that is far above both the noise and the next one."""
+    variances = _components(law, scale)[0]
+    gaps = (variances[:-1] > 3 * variances[1:]) & (variances[:-1] > 10)
+    return int(np.flatnonzero(np.r_[True, gaps])[-1])

@@ -1,0 +1,83 @@
+"""Residuals from a state-space model identified from the healthy rows."""
+
+from typing import Any
+
+from .._parameters import check_choice
+from ..decisions import WindowResiduals, parity_projection
+from ..windows import WindowLaw
+from ._base import BaseDetector, Design
+from ._identify import Plan
+from ._learning import learned_design, prepare
+from ._log import Columns
+from ._training import Training
+
+
+class SubspaceIdentifiedDetector(BaseDetector):
+    """Identify a state-space model from the healthy rows, and detect departures from it.
+
+    Parameters
+    ----------
+    inputs : list of str or int, optional
+        The input columns, by name or position. The others are outputs.
+    order : "auto" or int, default "auto"
+        Number of states.
+    initial_state : {"parity", "smoothed"}, default "parity"
+        "parity" projects a window's initial state out. "smoothed" predicts it with a Kalman
+        filter from the earlier rows of the run, so that the residuals are the window's
+        innovations. That sees more of a fault's onset, and relies more on the model.
+    {shared}
+
+    Attributes
+    ----------
+    model_ : StateSpaceModel
+        The identified model, as `skfd.identify` returns it.
+    order_ : int
+
+    Examples
+    --------
+    >>> from skfd.datasets import make_dc_motor
+    >>> detector = SubspaceIdentifiedDetector(["voltage"]).fit(*make_dc_motor(random_state=0))
+    >>> detector.model_
+    StateSpaceModel(2 states, inputs=['voltage'], outputs=['angle', 'velocity'], faults=[])
+    """
+
+    def __init__(
+        self,
+        inputs: Columns = None,
+        *,
+        order: int | str = "auto",
+        initial_state: str = "parity",
+        window_length: int | str = "auto",
+        false_alarm_rate: float = 0.01,
+        threshold: float | str = "auto",
+        isolation: str = "auto",
+        normal_label: Any = None,
+        unknown_label: Any = None,
+    ) -> None:
+        self.inputs = inputs
+        self.order = order
+        self.initial_state = initial_state
+        self.window_length = window_length
+        self.false_alarm_rate = false_alarm_rate
+        self.threshold = threshold
+        self.isolation = isolation
+        self.normal_label = normal_label
+        self.unknown_label = unknown_label
+
+    def _design(self, training: Training) -> Design:
+        check_choice("initial_state", self.initial_state, "parity", "smoothed")
+        smoothed = self.initial_state == "smoothed"
+        inputs, outputs = training.log.split_columns(self.inputs)
+        length = prepare(training, inputs, self.window_length, self.order, len(outputs))
+        most = None if smoothed else length * len(outputs) - 1
+        plan = Plan.of(training, inputs, outputs, self.order, span=length, most=most)
+        self.model_, self.order_ = plan.model(plan.blocks.law), plan.order
+
+        def learn(law: WindowLaw) -> WindowResiduals:
+            model = self.model_ if law is plan.blocks.law else plan.model(law)
+            if smoothed:
+                return WindowResiduals.from_filter(model, length, inputs, outputs)
+            projection = parity_projection(model, length, inputs, outputs)
+            return WindowResiduals.from_law(projection, law.head(length))
+
+        return learned_design(training, plan.blocks, outputs, learn)

@@ -1,0 +1,188 @@
+"""A training log as fitting sees it: moments of its windows, and statistics of held-out blocks."""
+
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from .._typing import Bools, Floats, Ints
+from ..decisions import Chain
+from ..windows import (
+    BlockMoments,
+    Moments,
+    choose_lags,
+    find_glitches,
+    row_ages,
+    spread_sample,
+    wandering_directions,
+)
+from ._log import Log
+
+N_BLOCKS = 10  # fewer blocks leave less data in each fold, and the threshold comes out cautious
+_FAULT_BLOCKS = 5
+_SAMPLE = 10_000  # windows that suffice for choosing between structures
+_LONGEST_AUTO = 20
+_WIDEST_AUTO = 1500
+_FILTER_LEAD = 50  # rows that a filter gets to settle before a held-out block
+
+
+class Training:
+    """A log with a class per row: 0 for healthy, then the faults from 1."""
+
+    def __init__(self, log: Log, classes: Ints) -> None:
+        self.log = log
+        self.classes = classes
+        self.starts = log.starts | np.r_[True, np.diff(classes) != 0]
+        self.healthy: Bools = (classes == 0) & log.complete
+        self.n_columns = log.values.shape[1]
+
+    def set_aside_glitches(self, inputs: Ints) -> Ints:
+        """Leave gross outliers and unmarked seams out of the healthy rows, and return them."""
+        glitches = find_glitches(self.log.values, self.starts, self.healthy, inputs)
+        self.healthy = self.healthy & ~glitches
+        self.starts = self.starts | np.roll(glitches, 1)
+        vars(self).pop("_ages", None)
+        return np.flatnonzero(glitches)
+
+    @cached_property
+    def _ages(self) -> Ints:
+        return row_ages(self.starts, self.healthy)
+
+    def n_windows(self, length: int) -> int:
+        """How many healthy windows of `length` rows there are."""
+        return int(np.count_nonzero(self._ages >= length))
+
+    def windows_needed(self, length: int) -> int:
+        """Enough for every calibration fold to hold a quarter more windows than values in one."""
+        return int(np.ceil((1.25 * length * self.n_columns + 3 * length + 15) / 0.9))
+
+    def supports(self, length: int) -> bool:
+        return self.n_windows(length) >= self.windows_needed(length)
+
+    def require(self, length: int, purpose: str) -> None:
+        """Refuse windows of `length` rows if the data or the machine cannot support them."""
+        require_memory(length * self.n_columns, 30, purpose)
+        if not self.supports(length):
+            raise ValueError(self.shortage(length, purpose))
+
+    def shortage(self, length: int, purpose: str) -> str:
+        """Say how many rows are needed, and why those given fall short."""
+        labelled, found = int(np.sum(self.classes == 0)), self.n_windows(length)
+        message = (
+            f"Too few healthy rows: {purpose} with {self.n_columns} columns needs at least "
+            f"{self.windows_needed(length) + length - 1} consecutive rows, but the healthy class "
+            f"has {labelled} (n_samples={len(self.classes)})."
+        )
+        if labelled - found > 2 * length:
+            message += f" Only {found} windows fit in them"
+            holes = np.isnan(self.log.values[self.classes == 0]).mean(axis=0)
+            if holes.any():
+                worst = int(holes.argmax())
+                return f"{message}: {self.log.name(worst)} is NaN in {holes[worst]:.0%} of them."
+            return (
+                f"{message}, since gaps and label changes cut them into "
+                f"{np.sum(self.starts & self.healthy)} runs. If the rows were shuffled, split with "
+                "shuffle=False or ContiguousKFold."
+            )
+        return f"{message} Give more rows, fewer columns or a shorter window."
+
+    @cached_property
+    def lags(self) -> int:
+        """How many earlier rows a healthy row depends on, as far as held-out blocks can tell."""
+        m, fits = self.n_columns, 1
+        for length in range(2, min(_LONGEST_AUTO, max(_WIDEST_AUTO // m, 2)) + 1):
+            if self.n_windows(length) < max(3 * length * m + 10 * length, self.healthy.sum() / 2):
+                break
+            fits = length
+        return choose_lags(self._moments(fits, _SAMPLE)) if fits > 1 else 0
+
+    def moments(self, length: int, may_wander: Ints | None = None) -> BlockMoments:
+        """Moments of the healthy windows, in the calibration blocks.
+
+        The level of the columns `may_wander` is set free, as far as it does wander.
+        """
+        blocks = self._moments(length, len(self.classes))
+        if may_wander is None or not self.lags:
+            return blocks
+        sample = self._moments(min(self.lags, 4) + 1, _SAMPLE)
+        return replace(blocks, free=wandering_directions(sample, may_wander))
+
+    def _moments(self, length: int, most: int) -> BlockMoments:
+        """Moments of at most `most` healthy windows, or of ten per value in a window."""
+        ends = np.flatnonzero(self._ages >= length)
+        ends = spread_sample(ends, max(most, 10 * length * self.n_columns))
+        return BlockMoments.of(self.log.values, ends, length, self._edges(ends))
+
+    def held_out_statistics(self, length: int, fold: Callable[[int], Chain]) -> Floats:
+        """The statistic of each healthy window, from the chain fitted without its block.
+
+        The blocks are those of `moments(length)`. The result is in time order.
+        """
+        edges = self._edges(np.flatnonzero(self._ages >= length))
+        statistics = []
+        for k, (low, high) in enumerate(pairwise(edges)):
+            chain = fold(k)
+            window = chain.generator.length
+            rows = np.flatnonzero(self._ages[low:high] >= window) + low
+            lead = window - 1 + (_FILTER_LEAD if chain.generator.prefilter else 0)
+            for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > 1000) + 1):
+                first = stretch[0] - min(lead, self._ages[stretch[0]] - 1)
+                for chunk, found in chain.scan(
+                    self.log.values, self.starts, first, stretch[-1] + 1
+                ):
+                    inside = np.arange(chunk.start, chunk.stop) >= stretch[0]
+                    statistics.append(found.statistic[inside & (self._ages[chunk] >= window)])
+        return np.concatenate(statistics)
+
+    def fault_moments(self, chain: Chain, n_faults: int) -> list[list[Moments]]:
+        """Moments of the residuals in contiguous blocks of each fault's windows."""
+        size, faults = chain.generator.size, []
+        ages = row_ages(self.starts, self.classes > 0)
+        blocks = np.full(len(ages), -1)
+        for fault in range(n_faults):
+            rows = np.flatnonzero((self.classes == fault + 1) & (ages >= chain.generator.length))
+            blocks[rows] = fault * _FAULT_BLOCKS + np.arange(len(rows)) * _FAULT_BLOCKS // max(
+                len(rows), 1
+            )
+        sums = [Moments.merge([], size)] * (n_faults * _FAULT_BLOCKS)
+        edges = np.flatnonzero(np.diff(self.classes > 0, prepend=False, append=False))
+        for first, stop in edges.reshape(-1, 2):
+            for chunk, found in chain.scan(self.log.values, self.starts, first, stop):
+                here = np.where(found.decided, blocks[chunk], -1)
+                for block in np.unique(here[here >= 0]):
+                    part = Moments.of(found.residuals[here == block])
+                    sums[block] = Moments.merge([sums[block], part], size)
+        faults = [sums[at : at + _FAULT_BLOCKS] for at in range(0, len(sums), _FAULT_BLOCKS)]
+        return faults
+
+    def warn_of_still_inputs(self, blocks: BlockMoments, inputs: Ints) -> None:
+        if still := [self.log.name(column) for column in inputs[blocks.frozen[inputs]]]:
+            warnings.warn(
+                f"The input {', '.join(still)} never moved in the healthy rows, so its effect "
+                "cannot be learned: when it moves, the plant's response may raise alarms.",
+                stacklevel=2,
+            )
+
+    @staticmethod
+    def _edges(ends: Ints) -> Ints:
+        """Rows that cut the windows ending at `ends` into equal blocks."""
+        firsts = np.unique(np.arange(N_BLOCKS) * len(ends) // N_BLOCKS)
+        return np.r_[ends[firsts], ends[-1] + 1]
+
+
+def require_memory(width: int, copies: int, purpose: str) -> None:
+    """Refuse at once if `copies` square matrices of `width` rows would not fit in memory."""
+    try:
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):  # Windows cannot tell
+        memory = 16 * 10**9
+    if 8 * copies * width**2 > memory:
+        raise ValueError(
+            f"{purpose} stacks {width:,} values a window, whose matrices need about "
+            f"{8e-9 * copies * width**2:,.0f} GB of memory. The limit for this machine's "
+            f"{memory / 1e9:.0f} GB is {int(np.sqrt(memory / 8 / copies)):,} values (rows × columns)."
+        )

@@ -1,0 +1,20 @@
+"""Linear systems. Internal, but for what `skfd` exports: the other names may change."""
+
+from ._kalman import FilterState, KalmanFilter
+from ._model import StateSpaceModel
+from ._recursion import linear_recursion
+from ._stacked import noise_covariance, observability, parity_basis, toeplitz
+from ._subspace import Predictor, under_feedback
+
+__all__ = [
+    "FilterState",
+    "KalmanFilter",
+    "Predictor",
+    "StateSpaceModel",
+    "linear_recursion",
+    "noise_covariance",
+    "observability",
+    "parity_basis",
+    "toeplitz",
+    "under_feedback",
+]

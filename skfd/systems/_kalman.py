@@ -1,0 +1,174 @@
+"""The Kalman filter, as a source of whitened innovations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Floats
+from ._model import StateSpaceModel
+from ._recursion import linear_recursion
+from ._stacked import observability
+
+_SETTLED = 1e-4  # excess innovation variance, relative, below which the gain counts as stationary
+
+
+@dataclass(frozen=True)
+class FilterState:
+    """The predicted state: `mean`, plus an error of `covariance`, plus anything in `unknown`.
+
+    `covariance` is None once the filter is stationary. `unknown` spans what no row has told
+    about yet; `patience` counts the complete rows after which the rest of it is unobservable.
+    """
+
+    mean: Floats
+    covariance: Floats | None
+    unknown: Floats
+    patience: int = 0
+
+
+@dataclass(frozen=True)
+class KalmanFilter:
+    """The filter x̂[t+1] = A x̂ + B u + K ε, with innovations ε = y - C x̂ - D u.
+
+    It starts from no knowledge of the state and follows the exact time-varying recursion, row by
+    row, until the gain has settled. From then on it is a fixed linear recursion.
+
+    Attributes: the stationary prediction covariance `P`, the predictor gain `K`, and
+    `whitener`, the lower-triangular matrix that gives ε unit covariance.
+    """
+
+    model: StateSpaceModel
+    P: Floats
+    K: Floats
+    whitener: Floats
+
+    @classmethod
+    def of(cls, model: StateSpaceModel) -> "KalmanFilter":
+        """Solve for the stationary filter of `model`."""
+        _check_filterable(model)
+        A, scale = model.A, np.sqrt(np.diag(model.R))
+        C, R = model.C / scale[:, None], model.R / np.outer(scale, scale)
+        N = model.Bv @ model.N / scale
+        P = _solve_riccati(A, C, model.Bv @ model.Q @ model.Bv.T, R, N)
+        root = linalg.cholesky(C @ P @ C.T + R, lower=True)
+        whitener = linalg.solve_triangular(root, np.eye(len(C)), lower=True)
+        K = (A @ P @ C.T + N) @ whitener.T @ whitener
+        return cls(model, P, K / scale, whitener / scale)
+
+    @property
+    def transition(self) -> Floats:
+        """A - K C: how the prediction error evolves."""
+        return self.model.A - self.K @ self.model.C
+
+    def innovations(
+        self, u: Floats, y: Floats, state: FilterState | None = None
+    ) -> tuple[Floats, FilterState]:
+        """Return the whitened innovations of the rows, and the state that continues them.
+
+        A missing output gives NaN, as does a row with a missing input. An output that is
+        spent on finding the unknown state gives 0.
+        """
+        model, n = self.model, self.model.n_states
+        if state is None:
+            state = FilterState(np.zeros(n), self.P if n else None, np.eye(n), n)
+        u, y = u - model.input_offset, y - model.output_offset
+        incomplete = np.append(np.flatnonzero(np.isnan(u.sum(axis=1) + y.sum(axis=1))), len(y))
+        result, t = np.empty_like(y), 0
+        while t < len(y):
+            stop = incomplete[np.searchsorted(incomplete, t)]
+            if state.covariance is None and stop > t:
+                result[t:stop], state = self._stationary(u[t:stop], y[t:stop], state)
+                t = stop
+            else:
+                result[t], state = self._step(u[t], y[t], state)
+                t += 1
+        return result, state
+
+    def _stationary(self, u: Floats, y: Floats, state: FilterState) -> tuple[Floats, FilterState]:
+        model = self.model
+        y = y - u @ model.D.T
+        drive = u @ model.B.T + y @ self.K.T + model.drift
+        x = linear_recursion(self.transition, drive, state.mean)
+        return (y - x[:-1] @ model.C.T) @ self.whitener.T, FilterState(x[-1], None, state.unknown)
+
+    def _step(self, u: Floats, y: Floats, state: FilterState) -> tuple[Floats, FilterState]:
+        """Form the joint law of (y[t], x[t+1]), and condition it on one output at a time."""
+        model, p = self.model, self.model.n_outputs
+        F, G = np.vstack([model.C, model.A]), np.vstack([model.D, model.B])
+        lost = np.isnan(u)
+        mean = F @ state.mean + G @ np.where(lost, 0, u)
+        mean[p:] += model.drift
+        covariance = F @ (self.P if state.covariance is None else state.covariance) @ F.T
+        cross = model.Bv @ model.N
+        covariance[:p] += np.hstack([model.R, cross.T])
+        covariance[p:] += np.hstack([cross, model.Bv @ model.Q @ model.Bv.T])
+        unknown = np.hstack([F @ state.unknown, G[:, lost]])
+        negligible = 1e-8 * np.linalg.norm(unknown, axis=1)
+
+        result = np.full(p, np.nan)
+        for i in np.flatnonzero(~np.isnan(y)):
+            error, column, seen = y[i] - mean[i], covariance[i].copy(), unknown[i]
+            if seen.size and np.linalg.norm(seen) > negligible[i]:
+                gain, result[i] = unknown @ seen / (seen @ seen), 0.0
+                covariance += np.outer(gain, column[i] * gain - column) - np.outer(column, gain)
+                unknown = unknown @ linalg.null_space(seen[None])
+            else:
+                variance = max(column[i], 1 / self.whitener[i, i] ** 2)  # true, but for rounding
+                gain, result[i] = column / variance, error / np.sqrt(variance)
+                covariance -= np.outer(gain, column)
+            mean += gain * error
+        if lost.any():
+            result[:] = np.nan
+        patience = model.n_states if np.isnan(result).any() else max(state.patience - 1, 0)
+        return result, self._settle(mean[p:], covariance[p:, p:], unknown[p:], patience)
+
+    def _settle(self, mean: Floats, P: Floats, unknown: Floats, patience: int) -> FilterState:
+        """Wrap up a step, and drop the covariance once it is the stationary one."""
+        n = len(mean)
+        if unknown.size and patience:
+            if unknown.shape[1] > n:
+                unknown = np.linalg.qr(unknown.T, mode="r").T
+            return FilterState(mean, (P + P.T) / 2, unknown, patience)
+        seen = observability(self.transition, self.whitener @ self.model.C, min(n, 4))
+        settled = np.sum(seen @ (P - self.P) * seen) < _SETTLED
+        return FilterState(mean, None if settled else (P + P.T) / 2, np.empty((n, 0)))
+
+
+def _check_filterable(model: StateSpaceModel) -> None:
+    """Refuse a model that has no stationary filter, and say why."""
+    silent = [name for name, r in zip(model.output_names, np.diag(model.R), strict=True) if not r]
+    if silent:
+        raise ValueError(f"A Kalman filter needs measurement noise, but R is zero for {silent}.")
+    C = model.C / np.linalg.norm(model.C, axis=1, keepdims=True).clip(min=1e-300)
+    for pole in np.linalg.eigvals(model.A):
+        if abs(pole) >= 1 - 1e-10:
+            pencil = np.vstack([model.A - pole * np.eye(model.n_states), C])
+            if np.linalg.svd(pencil, compute_uv=False)[-1] < 1e-10:
+                raise ValueError(
+                    f"The model is not detectable: its pole at {np.real_if_close(pole):.4g} does "
+                    "not decay and no output observes it. Add a sensor, or remove that state."
+                )
+
+
+def _solve_riccati(A: Floats, C: Floats, Q: Floats, R: Floats, N: Floats) -> Floats:
+    """The stationary prediction covariance, by the doubling algorithm.
+
+    scipy's solver refuses filters with poles near the unit circle, which integrators with little
+    or no process noise give. A trace of noise on every state makes the solution the stable one.
+    """
+    n = len(A)
+    try:
+        whitened = linalg.cho_solve(linalg.cho_factor(R), np.hstack([C, N.T]))
+    except linalg.LinAlgError as error:
+        raise ValueError("A Kalman filter needs a positive definite R.") from error
+    F, G, P = (A - N @ whitened[:, :n]).T, C.T @ whitened[:, :n], Q - N @ whitened[:, n:]
+    seen = np.sum(observability(A, C, min(n, 10)) ** 2, axis=0)
+    P = P + np.diag(1e-15 / np.where(seen > 0, seen, np.inf))
+    for _ in range(60):
+        solved = np.linalg.solve(np.eye(n) + G @ P, np.hstack([F, G]))
+        change = F.T @ P @ solved[:, :n]
+        F, G, P = F @ solved[:, :n], G + F @ solved[:, n:] @ F.T, P + (change + change.T) / 2
+        if np.all(np.abs(np.diag(change)) <= 1e-14 * np.abs(np.diag(P))):
+            return P
+    raise ValueError("The model has no stationary Kalman filter: the Riccati equation diverges.")

@@ -1,0 +1,127 @@
+"""Subspace identification from the covariance of past and future rows.
+
+Each future output row is regressed on everything before it, which leaves its innovation. That is
+valid under feedback too, since an innovation is uncorrelated with whatever came earlier. Stacked,
+
+    E = T_f Z_f + T_p Z_p,
+
+and the past Z_p acts only through the state, so T_p has the rank of the system. Its leading
+singular vectors give the state, as in predictor-based subspace identification; the others are
+parity relations on the future rows Z_f.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, stats
+
+from .._typing import Bools, Floats, Ints
+from ..windows import WindowLaw
+from ._model import StateSpaceModel
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """The regression of future outputs on the past, split by singular values.
+
+    Row i of `relations` acts on the future rows. Row i of `states` acts on the `past` rows, has
+    unit variance, and predicts relation i with the signal-to-noise ratio `strengths[i]`.
+    """
+
+    law: WindowLaw
+    past: int
+    inputs: Ints
+    outputs: Ints
+    direct: Bools
+    relations: Floats
+    states: Floats
+    strengths: Floats
+
+    @classmethod
+    def of(
+        cls, law: WindowLaw, past: int, inputs: Ints, outputs: Ints, direct: Bools
+    ) -> "Predictor":
+        """Regress. `direct` marks the inputs that may act on the outputs of their own row."""
+        m, future = law.n_columns, law.length - past
+        causal = law.positions(range(law.length), np.r_[inputs[direct], outputs, inputs[~direct]])
+        in_order = np.array_equal(causal, np.arange(len(causal)))
+        root = law.root if in_order else np.linalg.qr(law.root[causal].T, mode="r").T
+        wanted = law.positions(range(future), direct.sum() + np.arange(len(outputs)))
+        split = past * m
+
+        on_future = _invert(root[split:, split:])[wanted]
+        on_past = on_future @ root[split:, :split]
+        left, strengths, right = (
+            linalg.svd(on_past) if past else (np.eye(len(wanted)), np.empty(0), np.empty((0, 0)))
+        )
+        relations = (left.T @ on_future)[:, np.argsort(causal[split:])]
+        states = right[: len(strengths)] @ _invert(root[:split, :split])
+        states = states[:, np.argsort(causal[:split])]
+        return cls(law, past, inputs, outputs, direct, relations, states, strengths)
+
+    def significant_order(self) -> int:
+        """Count the singular values that stand clear of what sampling noise alone would give."""
+        spare = max(self.law.count - len(self.law.mean), 1)
+        noise = (np.sqrt(len(self.relations)) + np.sqrt(self.states.shape[1])) / np.sqrt(spare)
+        return int(np.sum(self.strengths > 2 * noise))
+
+    def model(self, order: int, **fields: Any) -> StateSpaceModel:
+        """Regress the next state and the outputs on the state and the inputs."""
+        law, past, n = self.law, self.past, order
+        now, following = law.positions(range(past)), law.positions(range(1, past + 1))
+        at_u, at_y = law.positions([past], self.inputs), law.positions([past], self.outputs)
+        # A row of the root stands for a signal: inner products of rows are covariances.
+        root = law.head(past + 1).root
+        states = self.states[:n] * self.strengths[:n, None].clip(min=1)  # in units of the noise
+        x, x_next = states @ root[now], states @ root[following]
+        u, y = root[at_u], root[at_y]
+
+        D = np.zeros((len(y), len(u)))
+        CD, e = _regress(y, np.vstack([x, u[self.direct]]))
+        C, D[:, self.direct] = CD[:, :n], CD[:, n:]
+        # Under feedback u depends on e, so e must be among the regressors for B to be unbiased.
+        AB = _regress(x_next, np.vstack([x, u, e]))[0][:, : n + len(u)]
+        v = x_next - AB @ np.vstack([x, u])
+        return StateSpaceModel(
+            A=AB[:, :n],
+            B=AB[:, n:],
+            C=C,
+            D=D,
+            Bv=np.eye(n),
+            Q=v @ v.T,
+            R=e @ e.T,
+            N=v @ e.T,
+            input_offset=law.mean[at_u],
+            output_offset=law.mean[at_y],
+            drift=states @ (law.mean[following] - law.mean[now]),
+            **fields,
+        )
+
+
+def _invert(lower: Floats) -> Floats:
+    return linalg.lapack.dtrtri(lower, lower=1)[0] if lower.size else lower
+
+
+def _regress(targets: Floats, regressors: Floats) -> tuple[Floats, Floats]:
+    """Least squares between rows: the coefficients, and what they leave unexplained."""
+    scale = np.linalg.norm(regressors, axis=1)
+    coefficients = np.linalg.lstsq(regressors.T / scale, targets.T, rcond=1e-13)[0].T / scale
+    return coefficients, targets - coefficients @ regressors
+
+
+def under_feedback(law: WindowLaw, inputs: Ints, outputs: Ints) -> Bools:
+    """Mark the inputs that earlier outputs help to predict.
+
+    Within one row, a controller's reaction to an output and the plant's direct reaction to the
+    input look alike. So an input under feedback is taken to act with a delay.
+    """
+    past = law.length - 1
+    if not past or not len(inputs):
+        return np.zeros(len(inputs), dtype=bool)
+    order = np.r_[law.positions(range(past), inputs), law.positions(range(past), outputs)]
+    factor = np.linalg.qr(law.root[np.r_[order, law.positions([past], inputs)]].T, mode="r")
+    without = np.sum(factor[past * len(inputs) :, len(order) :] ** 2, axis=0)
+    with_outputs = np.sum(factor[len(order) :, len(order) :] ** 2, axis=0)
+    evidence = (law.count - len(order)) * np.log(without / with_outputs)
+    return evidence > stats.chi2.isf(1e-4, past * len(outputs))

@@ -1,0 +1,90 @@
+"""Finding the few rows, spikes or unmarked seams, that would ruin a fit."""
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from .._typing import Bools, Floats, Ints
+from ._moments import BlockMoments
+from ._runs import row_ages, spread_sample
+from ._views import chunks, stack_windows
+
+_MAX_EVENTS = 30  # more than this is how the plant behaves, and the threshold must allow for it
+_GROSS = 10.0  # in robust standard deviations
+_SAMPLE = 10_000
+
+
+def find_glitches(values: Floats, starts: Bools, usable: Bools, inputs: Ints) -> Bools:
+    """Mark the rows that lie grossly off, and clearly apart from all the others.
+
+    Heavy-tailed noise is not marked: its large values shade into the smaller ones.
+    """
+    glitches = np.zeros(len(values), dtype=bool)
+    if len(inputs):
+        glitches |= _stand_apart(_level_scores(values, usable, inputs), usable.sum())
+    for _ in range(3):  # a huge glitch bends the predictor and can hide a smaller one
+        scores = _prediction_scores(values, row_ages(starts, usable & ~glitches), inputs)
+        found = _stand_apart(scores, usable.sum())
+        if not found.any():
+            break
+        glitches |= found
+    return glitches
+
+
+def _level_scores(values: Floats, usable: Bools, inputs: Ints) -> Floats:
+    """How far the inputs leave their usual range for a single row. Any step is legitimate."""
+    scores = np.zeros(len(values))
+    sample = spread_sample(np.flatnonzero(usable), _SAMPLE)
+    for column in inputs:
+        low, high = np.quantile(values[sample, column], [0.05, 0.95])
+        if high > low:
+            steps = np.abs(np.diff(values[:, column])) / (high - low) * 3.3
+            scores[1:-1] = np.fmax(scores[1:-1], np.minimum(steps[:-1], steps[1:]))
+    return np.where(usable, scores, 0)
+
+
+def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:
+    """Each row's largest output error in robust standard deviations, given the rows before."""
+    m = values.shape[1]
+    scores = np.zeros(len(values))
+    length = 3 if np.sum(ages >= 3) >= 30 * m and m <= 100 else 2
+    ends = spread_sample(np.flatnonzero(ages >= length), _SAMPLE)
+    if len(ends) < 3 * length * m + 30:
+        return scores
+    law = BlockMoments.of(values, ends, length, np.array([0, len(values)])).law
+    given = np.r_[law.positions(range(length - 1)), law.positions([length - 1], inputs)]
+    # A column that seldom moves has no usual error to compare with.
+    moves = np.mean(values[ends] != values[ends - 1], axis=0) > 0.1
+    moves[inputs] = False
+    if not moves.any():
+        return scores
+    targets = law.positions([length - 1], np.flatnonzero(moves))
+    factor = np.linalg.qr(law.root[np.r_[given, targets]].T, mode="r")
+    errors = np.zeros((length * m, len(targets)))
+    k = len(given)
+    errors[given] = -linalg.solve_triangular(factor[:k, :k], factor[:k, k:])
+    errors[targets] = np.eye(len(targets))
+
+    sample = values[ends[:, None] + np.arange(1 - length, 1)].reshape(len(ends), -1) @ errors
+    centre = np.median(sample, axis=0)
+    spread = np.quantile(np.abs(sample - centre), 0.95, axis=0) / 1.96
+    spread = np.maximum(spread, 1e-2 * np.linalg.norm(factor[k:, k:], axis=0))
+    errors, centre = (errors / spread).T.copy(), (centre / spread)[:, None]
+    for chunk in chunks(length - 1, len(values), length * m):
+        if (ages[chunk] >= length).any():
+            rows = values[chunk.start - length + 1 : chunk.stop]
+            windows = np.ascontiguousarray(stack_windows(rows, length))
+            scores[chunk] = np.abs(errors @ windows.T - centre).max(axis=0)
+    return np.where(ages >= length, scores, 0)
+
+
+def _stand_apart(scores: Floats, n_rows: int) -> Bools:
+    """Mark the highest peaks of `scores`, if they are few and at least twice all the others."""
+    if scores.max() <= _GROSS:
+        return np.zeros(len(scores), dtype=bool)
+    nearby = ndimage.maximum_filter1d(scores, 5)
+    most = min(_MAX_EVENTS, max(3, n_rows // 100))
+    peaks = np.r_[np.sort(scores[scores == nearby])[::-1][: most + 1], 0][: most + 1]
+    gaps = np.flatnonzero((peaks[:-1] > _GROSS) & (peaks[:-1] > 2 * peaks[1:]))
+    if not len(gaps):
+        return np.zeros(len(scores), dtype=bool)
+    return (nearby >= peaks[gaps[-1]]) & (scores > _GROSS / 2)

@@ -1,0 +1,27 @@
+"""How far back a log's rows depend on each other."""
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Floats
+from ._moments import BlockMoments, Moments, WindowLaw
+
+
+def choose_lags(blocks: BlockMoments) -> int:
+    """The fewest earlier rows that predict a held-out row about as well as any number does."""
+    folds = [k for k in range(blocks.n_blocks) if blocks.held_out[k].any()]
+    losses = np.array([_row_losses(blocks.fold(k), blocks.block(k)) for k in folds])
+    # The median keeps one odd block from deciding.
+    gains = np.r_[0, np.median(-np.diff(losses, axis=1), axis=0).cumsum()]
+    tolerance = 0.02 * np.sqrt(len(blocks.frozen)) + 20 / blocks.total.count
+    return int(np.argmax(gains >= gains.max() - tolerance))
+
+
+def _row_losses(law: WindowLaw, held_out: Moments) -> Floats:
+    """-2 log-likelihood of each row of the held-out windows, given the rows before it."""
+    shape = (law.length, law.n_columns, -1)
+    root = np.diff(law.root.reshape(shape), axis=0, prepend=0).reshape(law.root.shape)
+    mean = np.diff(law.mean.reshape(shape), axis=0, prepend=0).ravel()
+    whitener = linalg.lapack.dtrtri(root, lower=1)[0]
+    errors = np.sum(whitener @ held_out.mean_square_about(mean) * whitener, axis=1)
+    return (errors + 2 * np.log(np.diag(root))).reshape(law.length, -1).sum(axis=1)

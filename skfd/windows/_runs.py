@@ -1,0 +1,63 @@
+"""Cutting a log into runs: stretches of rows that follow each other in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Bools, Floats, Ints
+
+# Rounded time stamps make one step read as two, so a gap is anything well past that.
+GAP_STEPS = 2.5
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How often a log is sampled.
+
+    `step` is the median forward step. `period` is the mean step within runs, which differs
+    from it where time stamps are rounded or repeated.
+    """
+
+    step: float
+    period: float
+
+    @classmethod
+    def of(cls, steps: Floats) -> "Sampling | None":
+        """Estimate from the steps between neighbouring rows; None if time never advances."""
+        forward = steps[steps > 0]
+        if not len(forward):
+            return None
+        step = float(np.quantile(forward, 0.5, method="lower"))
+        return cls(step, float(steps[~mark_gaps(steps, step)].mean()))
+
+    def agrees_with(self, other: "Sampling") -> bool:
+        """Whether the two are the same rate, up to jitter, rounding and dropped rows."""
+        ratios = (self.step / other.step, self.period / other.period)
+        return any(1 / 1.15 < ratio < 1.15 for ratio in ratios)
+
+
+def mark_gaps(steps: Floats, usual_step: float) -> Bools:
+    """Mark the steps that go back, jump well past the usual one, or are unknown."""
+    return ~((steps >= 0) & (steps <= GAP_STEPS * usual_step))
+
+
+def row_ages(starts: Bools, usable: Bools) -> Ints:
+    """Count, for each row, the usable rows of its run that lead up to it, itself included.
+
+    A window of L rows may end at row t exactly if `ages[t] >= L`.
+
+    >>> row_ages(np.array([1, 0, 0, 1, 0, 0], bool), np.array([1, 1, 1, 1, 0, 1], bool))
+    array([1, 2, 3, 1, 0, 1])
+    """
+    rows = np.arange(len(starts))
+    last_excluded = np.where(usable, np.where(starts, rows - 1, -1), rows)
+    return rows - np.maximum.accumulate(last_excluded)
+
+
+def spread_sample(rows: Ints, size: int, stretches: int = 20) -> Ints:
+    """About `size` of `rows`, as evenly spread stretches of neighbours."""
+    if len(rows) <= size:
+        return rows
+    each = size // stretches
+    firsts = np.linspace(0, len(rows) - each, stretches).astype(np.intp)
+    return rows[(firsts[:, None] + np.arange(each)).ravel()]

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from skfd import StateSpaceModel, identify
+from skfd.systems import KalmanFilter, toeplitz
+from tests.helpers import closed_loop
+
+PLANT = StateSpaceModel([[0.8, 0.4], [-0.3, 0.7]], [0.2, 1], [[1, 0], [0.5, 1]], Q=0.04, R=0.09)
+
+
+def response(model):
+    return toeplitz(model.A, model.B, model.C, model.D, 12)[:, 0]
+
+
+def innovation_covariance(model):
+    return model.C @ KalmanFilter.of(model).P @ model.C.T + model.R
+
+
+@pytest.mark.parametrize("gain", [[0, 0], [0.1, 0.6]])
+def test_open_and_closed_loop_give_the_plant_and_its_noise(gain):
+    reference = np.random.default_rng(0).normal(0, 0.5, 20_000)
+    model = identify(closed_loop(PLANT, gain, reference, seed=1), inputs=[0])
+    assert model.n_states == 2
+    assert_allclose(response(model), response(PLANT), atol=0.03)
+    assert_allclose(innovation_covariance(model), innovation_covariance(PLANT), atol=0.01)
+
+
+def test_without_inputs_the_poles_are_found():
+    model = identify(PLANT.simulate(20_000, random_state=0))
+    assert_allclose(
+        np.sort(np.linalg.eigvals(model.A)), np.sort(np.linalg.eigvals(PLANT.A)), atol=0.02
+    )
+
+
+def test_feedthrough_and_operating_point_are_found():
+    plant = PLANT.replace(D=[2, -1], input_offset=50, output_offset=[1e5, -3])
+    u = 50 + np.random.default_rng(0).normal(size=5000)
+    model = identify(np.c_[u, plant.simulate(u, random_state=1)], [0])
+    assert_allclose(
+        model.simulate(u, noise=False)[50:], plant.simulate(u, noise=False)[50:], atol=0.2
+    )
+
+
+@pytest.mark.parametrize("automatic", [False, True])
+@pytest.mark.parametrize(
+    ("name", "n_inputs", "order", "n4sid"),
+    [("dryer", 1, 4, 85.8), ("CD_player_arm", 2, 8, 24.3), ("evaporator", 3, 4, 47.9)],
+)
+def test_daisy_records_are_simulated_as_well_as_by_n4sid(
+    public_data, name, n_inputs, order, n4sid, automatic
+):
+    first, second = np.array_split(np.loadtxt(public_data / "daisy" / f"{name}.dat"), 2)
+    model = identify(first, range(n_inputs), order="auto" if automatic else order)
+    u, y = np.hsplit(second, [n_inputs])
+    error = np.linalg.norm(y - model.simulate(u, noise=False), axis=0)
+    assert np.mean(100 * (1 - error / np.linalg.norm(y - y.mean(axis=0), axis=0))) >= n4sid - 2

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from skfd.windows import BlockMoments, Moments
+
+
+def windows(values, ends, length):
+    return np.array([values[t - length + 1 : t + 1].ravel() for t in ends])
+
+
+@given(st.lists(st.integers(0, 40), max_size=5), st.floats(-1e8, 1e8))
+def test_merged_moments_equal_those_of_all_rows(cuts, offset):
+    rows = np.random.default_rng(0).normal(size=(40, 3)) + offset
+    merged = Moments.merge(map(Moments.of, np.split(rows, sorted(cuts))), 3)
+    assert_allclose(merged.mean, rows.mean(axis=0), atol=1e-6)
+    assert_allclose(merged.covariance, np.cov(rows.T, bias=True), atol=1e-6)
+
+
+@pytest.mark.parametrize("length", [1, 2, 5])
+def test_laws_match_explicit_windows_and_folds_share_no_row_with_their_block(length):
+    rng = np.random.default_rng(1)
+    values = rng.normal(size=(400, 2)) * [1, 50]
+    ends = np.setdiff1d(np.arange(length - 1, 400), np.arange(150, 160))
+    blocks = BlockMoments.of(values, ends, length, np.array([0, 100, 200, 300, 400]))
+    apart = ends[(ends < 100 - length + 1) | (ends - length + 1 >= 200)]
+    for law, used in [(blocks.law, ends), (blocks.fold(1), apart)]:
+        stacked = windows(values, used, length)
+        assert law.count == len(used)
+        assert_allclose(law.mean, stacked.mean(axis=0))
+        assert_allclose(law.root @ law.root.T, np.cov(stacked.T, bias=True), rtol=1e-6, atol=1e-7)
+
+
+def test_noise_survives_beside_a_level_a_billion_times_larger():
+    values = (1e4 * np.arange(100_000) + np.random.default_rng(2).normal(0, 0.1, 100_000))[:, None]
+    law = BlockMoments.of(values, np.arange(2, 100_000), 3, np.array([0, 100_000])).law
+    assert np.linalg.norm(np.array([1, -2, 1]) @ law.root) == pytest.approx(0.1 * 6**0.5, rel=0.02)

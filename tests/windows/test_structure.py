@@ -1,0 +1,55 @@
+"""What is read off a healthy log: its runs, lags, glitches and wandering levels."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+
+from skfd.windows import BlockMoments, choose_lags, find_glitches, row_ages, wandering_directions
+
+
+def blocks_of(values, length):
+    n = len(values)
+    return BlockMoments.of(values, np.arange(length - 1, n), length, np.arange(11) * n // 10)
+
+
+def glitches(values, inputs=()):
+    n = len(values)
+    found = find_glitches(values, np.arange(n) == 0, np.ones(n, bool), np.array(inputs, int))
+    return set(np.flatnonzero(found))
+
+
+@given(st.lists(st.tuples(st.booleans(), st.booleans()), min_size=1))
+def test_ages_count_the_usable_rows_of_a_run(rows):
+    expected, age = [], 0
+    for start, usable in rows:
+        age = (1 if start else age + 1) if usable else 0
+        expected.append(age)
+    assert row_ages(*np.array(rows).T).tolist() == expected
+
+
+@pytest.mark.parametrize("poles", [[], [0.8], [0.9, -0.6], [0.8, 0.7, -0.7]])
+def test_lags_equal_the_order_of_an_autoregression(poles):
+    noise = np.random.default_rng(0).normal(size=(4000, 2))
+    values = lfilter([1], np.atleast_1d(np.poly(poles)), noise, axis=0)
+    assert choose_lags(blocks_of(values, 8)) == len(poles)
+
+
+def test_spikes_of_any_size_are_glitches_but_heavy_tails_and_input_steps_are_not():
+    rng = np.random.default_rng(0)
+    values = rng.standard_t(3, size=(3000, 3))
+    values[:, 0] = 0.01 * rng.normal(size=3000) + np.arange(3000) // 1000
+    assert glitches(values, [0]) == set()
+    values[[100, 900, 2000], [1, 2, 0]] += [1e9, 300, 500]
+    assert {100, 900, 2000} <= glitches(values, [0]) <= {100, 101, 102, 900, 901, 902, 2000}
+
+
+def test_an_integrator_wanders_along_the_sensors_that_see_it():
+    rng = np.random.default_rng(0)
+    walk = rng.normal(size=5000).cumsum()
+    slow = lfilter([1], [1, -0.9], rng.normal(size=5000))
+    values = np.c_[walk, slow, -2 * walk] + 0.1 * rng.normal(size=(5000, 3))
+    (direction,) = wandering_directions(blocks_of(values, 4), np.arange(3))
+    assert direction / direction[0] == pytest.approx([1, 0, -2], abs=1e-3)
+    assert direction[1] == 0
