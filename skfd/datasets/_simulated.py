@@ -37,14 +37,14 @@ def aircraft_model() -> StateSpaceModel:
     see the altitude offset. The noise is this library's choice: standard deviation 0.01 on each
     sensor, and on each input as process noise.
     """
-    A = [
+    A: list[list[float]] = [
         [0, 0, 1.132, 0, -1],
         [0, -0.0538, -0.1712, 0, 0.0705],
         [0, 0, 0, 1, 0],
         [0, 0.0485, 0, -0.8556, -1.013],
         [0, -0.2909, 0, 1.0532, -0.6859],
     ]
-    B = [[0, 0, 0], [-0.12, 1, 0], [0, 0, 0], [4.419, 0, -1.665], [1.575, 0, -0.0732]]
+    B = np.array([[0, 0, 0], [-0.12, 1, 0], [0, 0, 0], [4.419, 0, -1.665], [1.575, 0, -0.0732]])
     return StateSpaceModel.from_continuous(
         A,
         B,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from .._linalg import lower_root
 from .._typing import Floats, Ints
 from ..systems import (
     FilterState,
@@ -47,8 +48,8 @@ class WindowResiduals:
     @classmethod
     def from_law(cls, projection: Floats, law: WindowLaw) -> "WindowResiduals":
         """Whiten with the mean and covariance that the data gives the residual."""
-        root = np.linalg.qr((projection @ law.root).T, mode="r").T
-        return cls(law.length, projection, projection @ law.mean, root * np.sign(np.diag(root)))
+        root = lower_root(projection @ law.root)
+        return cls(law.length, projection, projection @ law.mean, root)
 
     @classmethod
     def from_model(

@@ -269,13 +269,13 @@ class BaseDetector(
         return tail_quantile(design.healthy_statistics(), self.false_alarm_rate)
 
     def _learn_faults(self, training: Training, chain: Chain, faults: list[Any]) -> Isolator:
-        moments = training.fault_moments(chain, len(faults))
+        moments = [training.fault_moments(chain, k + 1) for k in range(len(faults))]
         length = chain.generator.length
         for k, (fault, blocks) in enumerate(zip(faults, moments, strict=True)):
             if (count := sum(block.count for block in blocks)) < MIN_WINDOWS:
                 message = (
-                    f"The fault {fault!r} has too few rows: its {np.sum(training.classes == k + 1)} "
-                    f"rows hold {count} windows of {length}. Learning a fault takes at least "
+                    f"The fault {fault!r} has too few rows: {np.sum(training.classes == k + 1)}, "
+                    f"with {count} windows of {length} in them. Learning a fault takes at least "
                     f"{MIN_WINDOWS + length - 1} consecutive rows."
                 )
                 if not count:
@@ -291,7 +291,7 @@ class BaseDetector(
             log.require_order()
         undecided = 0
         for rows, found in chain.scan(log.values, log.starts):
-            undecided += len(found.decided) - np.count_nonzero(found.decided)
+            undecided += int(np.count_nonzero(~found.decided))
             yield rows, found
         if undecided > 0.2 * len(log.values):
             warnings.warn(log.why_undecided(undecided, self.window_length_), stacklevel=3)

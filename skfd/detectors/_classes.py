@@ -36,7 +36,7 @@ class Classes:
         if unknown is not None and isinstance(unknown, str) != isinstance(normal, str):
             raise ValueError(
                 f"unknown_label={unknown!r} must be of the same type as the labels, such as "
-                f"{normal!r}: use {'a string' if isinstance(normal, str) else 'a number such as -1'}."
+                f"{normal!r}: use {'a string' if isinstance(normal, str) else 'a number'}."
             )
         names = sorted([normal, *faults] + ([] if unknown is None else [unknown]))
         labels = np.array(names)
@@ -69,12 +69,14 @@ class Targets:
         labels = column_or_1d(np.asarray(y), warn=True)
         if len(labels) != n_rows:
             raise ValueError(
-                f"X and y have inconsistent numbers of samples: {n_rows} rows, {len(labels)} labels."
+                f"X and y have inconsistent lengths: {n_rows} rows, {len(labels)} labels."
             )
+        if labels.dtype.kind == "f" and np.isinf(labels).any():
+            raise ValueError("Input y contains infinity, which is no label.")
         codes, distinct = pd.factorize(labels)
         if (codes < 0).any():
             raise ValueError(
-                f"y is missing (NaN) in {np.sum(codes < 0)} rows, first in row {codes.argmin()}. "
+                f"Input y contains NaN in {np.sum(codes < 0)} rows, first in row {codes.argmin()}. "
                 "Label those rows, or drop them."
             )
         seen = np.asarray(distinct).tolist()
@@ -90,7 +92,7 @@ class Targets:
         )
 
     def named_by(self, fault_names: Sequence[str]) -> tuple[Any, list[Any]]:
-        """The healthy and fault labels for a model's faults: its names, or 1, 2, ... for numbers."""
+        """The healthy label and those of a model's faults: their names, or 1, 2, ..."""
         normal = "normal" if not self.given and self.normal == 0 else self.normal
         faults = list(fault_names) if isinstance(normal, str) else [*range(1, len(fault_names) + 1)]
         if strangers := [label for label in self.faults if label not in faults]:

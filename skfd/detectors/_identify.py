@@ -1,18 +1,20 @@
 """Subspace identification of a log: the horizons, the order and the feedthrough."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
 from .._parameters import check_choice
-from .._typing import Bools, Ints
+from .._typing import Bools, Floats, Ints
 from ..systems import Predictor, StateSpaceModel, under_feedback
 from ..windows import BlockMoments, WindowLaw
 from ._learning import prepare
 from ._log import ARRAY_CHECKS, Columns, Log, check_numeric
 from ._training import Training
+
+_EXTRA_PAST = 6
 
 
 def identify(
@@ -32,7 +34,8 @@ def identify(
     inputs : list of str or int, optional
         The input columns; the others are outputs. Without inputs, noise alone drives the model.
     order : "auto" or int, default "auto"
-        Number of states. "auto" takes those that stand clear of sampling noise.
+        Number of states. "auto" takes those that stand clear of sampling noise, or fewer if
+        the model then simulates the log clearly better.
     feedthrough : "auto" or bool, default "auto"
         Whether an input may act on the outputs of its own row (D ≠ 0). "auto" allows it for
         inputs that are not under feedback.
@@ -60,7 +63,32 @@ def identify(
     columns = log.split_columns(inputs)
     prepare(training, columns[0], "auto", order)
     plan = Plan.of(training, *columns, order, feedthrough=feedthrough)
+    if order == "auto" and len(plan.inputs) and plan.order > 1:
+        plan = replace(plan, order=_validated_order(plan, training.longest_stretch(5000)))
     return plan.model(plan.blocks.law)
+
+
+def _validated_order(plan: "Plan", rows: Floats) -> int:
+    """The plan's order, unless a lower one simulates `rows` clearly better.
+
+    Weak states always help to predict the next row, but on a real plant they can spoil the slow
+    response, or make the model unstable. Integrators and unstable plants cannot be judged so.
+    """
+    predictor = plan.predictor(plan.blocks.law)
+    information = np.log1p(predictor.strengths[: plan.order] ** 2).cumsum()
+    u, y = rows[:, plan.inputs], rows[:, plan.outputs]
+    spread = y.std(axis=0) + np.sqrt(plan.blocks.noise_floor[plan.outputs])
+    errors = {}
+    for order in (np.flatnonzero(information >= information[-1] / 2) + 1).tolist():
+        model = predictor.model(order)
+        radius = np.abs(np.linalg.eigvals(model.A)).max()
+        if order == plan.order and abs(radius - 1) < 1e-3:
+            return plan.order
+        if radius < 1:
+            errors[order] = np.mean((y - model.simulate(u, noise=False)).std(axis=0) / spread)
+    bar = 0.8 * min(errors.get(plan.order, 1), 1)
+    best = min(errors, key=errors.__getitem__, default=plan.order)
+    return best if errors.get(best, bar) < bar else plan.order
 
 
 @dataclass(frozen=True)
@@ -70,6 +98,7 @@ class Plan:
     log: Log
     blocks: BlockMoments
     past: int
+    future: int
     inputs: Ints
     outputs: Ints
     direct: Bools
@@ -93,15 +122,15 @@ class Plan:
         `future` fixes the future horizon. The moments cover at least `span` rows.
         """
         least = int(training.lags > 0) if isinstance(order, str) else -(-order // len(outputs))
-        past, ahead = max(training.lags, least), future or max(training.lags, least) + 1
-        while not training.supports(past + ahead) and past > least:
+        past = max(training.lags, least)
+        while past > least and not training.supports(past + (future or past + 1)):
             past -= 1
-            ahead = future or past + 1
-        if not training.supports(past + ahead) and not future:
-            ahead = max(past, 1)
+        purpose = f"window_length={future}" if future else "identification"
+        ahead = future or past + 1
         if past:
-            purpose = f"window_length={future}" if future else "identification"
-            training.require(past + ahead, purpose + f" at order={order!r}")
+            training.require(past + ahead, f"{purpose} at order={order!r}")
+        if past and not future:  # a model is the less biased the longer its past
+            past = max(past, min(past + _EXTRA_PAST, training.longest_window(10) - ahead))
         blocks = training.moments(max(past + ahead, span), outputs)
         training.warn_of_still_inputs(blocks, inputs)
         if feedthrough == "auto":
@@ -109,17 +138,18 @@ class Plan:
         else:
             direct = np.full(len(inputs), feedthrough)
         if isinstance(order, str):
-            order = Predictor.of(blocks.law, past, inputs, outputs, direct).significant_order()
+            predictor = Predictor.of(blocks.law, past, ahead, inputs, outputs, direct)
+            order = predictor.significant_order()
             order = order if most is None else min(order, most)
         elif most is not None and order > most:
             raise ValueError(
                 f"order={order} leaves no residual: the outputs have {most + 1} values in a "
                 "window, and the order must be lower. Lower it, or raise window_length."
             )
-        return cls(training.log, blocks, past, inputs, outputs, direct, order)
+        return cls(training.log, blocks, past, ahead, inputs, outputs, direct, order)
 
     def predictor(self, law: WindowLaw) -> Predictor:
-        return Predictor.of(law, self.past, self.inputs, self.outputs, self.direct)
+        return Predictor.of(law, self.past, self.future, self.inputs, self.outputs, self.direct)
 
     def model(self, law: WindowLaw) -> StateSpaceModel:
         """The identified model, with the log's column names and period."""

@@ -34,7 +34,7 @@ def prepare(
     if len(glitches := training.set_aside_glitches(inputs)) > 3 * _few(training):
         warnings.warn(
             f"{len(glitches)} healthy rows look like spikes or unmarked seams, and are left out of "
-            f"the fit (rows {', '.join(map(str, glitches[:5]))}, ...). Their like will raise alarms.",
+            f"the fit, from row {glitches[0]} on. Their like will raise alarms.",
             stacklevel=5,
         )
     if not training.supports(1) or training.n_windows(1) < _FEW_ROWS:

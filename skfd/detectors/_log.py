@@ -120,7 +120,7 @@ class Log:
         if model is not None:
             if len(chosen) != model.n_inputs:
                 raise ValueError(
-                    f"inputs lists {len(chosen)} columns, but the model has {model.n_inputs} inputs."
+                    f"inputs lists {len(chosen)} columns, but the model has {model.n_inputs}."
                 )
             chosen = self._in_order(chosen, model.input_names)
             others = self._in_order(others, model.output_names)
@@ -176,7 +176,7 @@ def time_steps(index: pd.Index) -> tuple[str, Floats] | None:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        return "seconds", np.diff(index.values) / np.timedelta64(1, "s")
+        return "seconds", (index[1:] - index[:-1]).to_numpy() / np.timedelta64(1, "s")
     if types.is_integer_dtype(index.dtype) and not index.hasnans:
         steps = np.diff(index.to_numpy(np.int64)).astype(np.float64)
         return "rows" if not len(steps) or np.mean(np.abs(steps) == 1) > 0.5 else "numbers", steps
@@ -224,6 +224,6 @@ def _complete_rows(values: Floats, names: tuple[str, ...] | None) -> Bools:
             if len(rows := np.flatnonzero(np.isinf(values[:, column]))):
                 raise ValueError(
                     f"Column {names[column] if names else column!r} holds {len(rows)} infinite "
-                    f"values, the first in row {rows[0]}. Replace them with NaN if they mean missing."
+                    f"values, the first in row {rows[0]}. If they mean missing, use NaN."
                 )
     return complete

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._linalg import invert_lower, lower_root
 from .._parameters import check_count, check_number
 from .._typing import Floats
 from ..decisions import WindowResiduals
@@ -112,9 +113,9 @@ def _noise_scale(law: WindowLaw) -> Floats:
 
     Other columns of the same row do not count, or a duplicated sensor would seem free of noise.
     """
-    whitener = np.linalg.inv(law.root).reshape(-1, law.length, law.n_columns)
+    whitener = invert_lower(law.root).reshape(-1, law.length, law.n_columns)
     spreads = [
-        np.linalg.norm(np.linalg.inv(np.linalg.qr(whitener[:, row], mode="r")), axis=1)
+        np.linalg.norm(invert_lower(lower_root(whitener[:, row].T)), axis=0)
         for row in range(law.length)
     ]
     return np.tile(np.min(spreads, axis=0), law.length)

@@ -30,7 +30,7 @@ class SubspaceIdentifiedDetector(BaseDetector):
     Attributes
     ----------
     model_ : StateSpaceModel
-        The identified model, as `skfd.identify` returns it.
+        The identified model, with its noise, in the log's own units.
     order_ : int
 
     Examples

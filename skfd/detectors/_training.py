@@ -39,10 +39,12 @@ class Training:
         self.starts = log.starts | np.r_[True, np.diff(classes) != 0]
         self.healthy: Bools = (classes == 0) & log.complete
         self.n_columns = log.values.shape[1]
+        self._inputs: Ints = np.empty(0, dtype=np.intp)
 
     def set_aside_glitches(self, inputs: Ints) -> Ints:
         """Leave gross outliers and unmarked seams out of the healthy rows, and return them."""
         glitches = find_glitches(self.log.values, self.starts, self.healthy, inputs)
+        self._inputs = inputs
         self.healthy = self.healthy & ~glitches
         self.starts = self.starts | np.roll(glitches, 1)
         vars(self).pop("_ages", None)
@@ -90,14 +92,24 @@ class Training:
             )
         return f"{message} Give more rows, fewer columns or a shorter window."
 
+    def longest_window(self, plenty: int) -> int:
+        """The longest affordable window with `plenty` windows per value and most rows in use."""
+        m = self.n_columns
+        lengths = np.arange(1, min(max(_WIDEST_AUTO // m, 2), 100) + 1)
+        counts = np.bincount(self._ages.clip(max=lengths[-1]), minlength=lengths[-1] + 1)
+        windows = counts[::-1].cumsum()[::-1][1:]
+        enough = windows >= np.maximum((plenty * m + 10) * lengths, windows[0] / 2)
+        return max(int(enough.sum()), 1)
+
+    def longest_stretch(self, most: int) -> Floats:
+        """The longest run of healthy rows, or its last `most` rows."""
+        last = int(self._ages.argmax())
+        return self.log.values[last + 1 - min(self._ages[last], most) : last + 1]
+
     @cached_property
     def lags(self) -> int:
         """How many earlier rows a healthy row depends on, as far as held-out blocks can tell."""
-        m, fits = self.n_columns, 1
-        for length in range(2, min(_LONGEST_AUTO, max(_WIDEST_AUTO // m, 2)) + 1):
-            if self.n_windows(length) < max(3 * length * m + 10 * length, self.healthy.sum() / 2):
-                break
-            fits = length
+        fits = min(self.longest_window(3), _LONGEST_AUTO)
         return choose_lags(self._moments(fits, _SAMPLE)) if fits > 1 else 0
 
     def moments(self, length: int, may_wander: Ints | None = None) -> BlockMoments:
@@ -138,26 +150,29 @@ class Training:
                     statistics.append(found.statistic[inside & (self._ages[chunk] >= window)])
         return np.concatenate(statistics)
 
-    def fault_moments(self, chain: Chain, n_faults: int) -> list[list[Moments]]:
-        """Moments of the residuals in contiguous blocks of each fault's windows."""
-        size, faults = chain.generator.size, []
-        ages = row_ages(self.starts, self.classes > 0)
-        blocks = np.full(len(ages), -1)
-        for fault in range(n_faults):
-            rows = np.flatnonzero((self.classes == fault + 1) & (ages >= chain.generator.length))
-            blocks[rows] = fault * _FAULT_BLOCKS + np.arange(len(rows)) * _FAULT_BLOCKS // max(
-                len(rows), 1
-            )
-        sums = [Moments.merge([], size)] * (n_faults * _FAULT_BLOCKS)
-        edges = np.flatnonzero(np.diff(self.classes > 0, prepend=False, append=False))
-        for first, stop in edges.reshape(-1, 2):
-            for chunk, found in chain.scan(self.log.values, self.starts, first, stop):
-                here = np.where(found.decided, blocks[chunk], -1)
-                for block in np.unique(here[here >= 0]):
-                    part = Moments.of(found.residuals[here == block])
+    def fault_moments(self, chain: Chain, fault: int) -> list[Moments]:
+        """Moments of the residuals in contiguous blocks of a fault's windows, less its glitches."""
+        rows = np.flatnonzero(self.classes == fault)
+        values = self.log.values[rows[0] : rows[-1] + 1]
+        inside = self.classes[rows[0] : rows[-1] + 1] == fault
+        starts = self.starts[rows[0] : rows[-1] + 1]
+        usable = inside & self.log.complete[rows[0] : rows[-1] + 1]
+        glitches = find_glitches(values, starts, usable, self._inputs)
+        starts = starts | np.roll(glitches, 1)
+        ends = np.flatnonzero(row_ages(starts, usable & ~glitches) >= chain.generator.length)
+        blocks = np.full(len(values), -1)
+        blocks[ends] = np.arange(len(ends)) * _FAULT_BLOCKS // max(len(ends), 1)
+
+        size = chain.generator.size
+        sums = [Moments.merge([], size)] * _FAULT_BLOCKS
+        for first, stop in np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(
+            -1, 2
+        ):
+            for chunk, found in chain.scan(values, starts, first, stop):
+                for block in set(np.unique(blocks[chunk])) - {-1}:
+                    part = Moments.of(found.residuals[blocks[chunk] == block])
                     sums[block] = Moments.merge([sums[block], part], size)
-        faults = [sums[at : at + _FAULT_BLOCKS] for at in range(0, len(sums), _FAULT_BLOCKS)]
-        return faults
+        return sums
 
     def warn_of_still_inputs(self, blocks: BlockMoments, inputs: Ints) -> None:
         if still := [self.log.name(column) for column in inputs[blocks.frozen[inputs]]]:
@@ -184,5 +199,5 @@ def require_memory(width: int, copies: int, purpose: str) -> None:
         raise ValueError(
             f"{purpose} stacks {width:,} values a window, whose matrices need about "
             f"{8e-9 * copies * width**2:,.0f} GB of memory. The limit for this machine's "
-            f"{memory / 1e9:.0f} GB is {int(np.sqrt(memory / 8 / copies)):,} values (rows × columns)."
+            f"{memory / 1e9:.0f} GB is {int(np.sqrt(memory / 8 / copies)):,} values."
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from .._linalg import lower_root
 from .._typing import Floats
 from ._model import StateSpaceModel
 from ._recursion import linear_recursion
@@ -128,7 +129,7 @@ class KalmanFilter:
         n = len(mean)
         if unknown.size and patience:
             if unknown.shape[1] > n:
-                unknown = np.linalg.qr(unknown.T, mode="r").T
+                unknown = lower_root(unknown)
             return FilterState(mean, (P + P.T) / 2, unknown, patience)
         seen = observability(self.transition, self.whitener @ self.model.C, min(n, 4))
         settled = np.sum(seen @ (P - self.P) * seen) < _SETTLED

@@ -206,7 +206,8 @@ class StateSpaceModel:
             return cls.from_continuous(*matrices, dt=dt, **fields)
         if system.dt is not True and dt is not None and not np.isclose(dt, system.dt):
             raise ValueError(f"The system is sampled every {system.dt} s, but dt={dt}.")
-        return cls(*matrices, **{"dt": dt if system.dt is True else system.dt} | fields)
+        fields["dt"] = dt if system.dt is True else system.dt
+        return cls(*matrices, **fields)
 
     def replace(self, **fields: Any) -> "StateSpaceModel":
         """Return a copy with some of the constructor's arguments changed."""
@@ -258,7 +259,7 @@ class StateSpaceModel:
         random_state : int or Generator, optional
         """
         if isinstance(inputs, int | np.integer):
-            inputs = np.tile(self.input_offset, (inputs, 1))
+            inputs = np.tile(self.input_offset, (int(inputs), 1))
         rows = len(np.atleast_1d(inputs))
         if isinstance(faults, Mapping):
             sizes = np.zeros((rows, len(self.fault_names)))

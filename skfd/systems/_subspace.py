@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, stats
 
+from .._linalg import invert_lower, lower_root
 from .._typing import Bools, Floats, Ints
 from ..windows import WindowLaw
 from ._model import StateSpaceModel
@@ -25,8 +26,8 @@ from ._model import StateSpaceModel
 class Predictor:
     """The regression of future outputs on the past, split by singular values.
 
-    Row i of `relations` acts on the future rows. Row i of `states` acts on the `past` rows, has
-    unit variance, and predicts relation i with the signal-to-noise ratio `strengths[i]`.
+    Row i of `relations` acts on the future rows. It gives unit noise, plus a part of standard
+    deviation `strengths[i]` that the past predicts. The strong ones read off the state.
     """
 
     law: WindowLaw
@@ -35,45 +36,46 @@ class Predictor:
     outputs: Ints
     direct: Bools
     relations: Floats
-    states: Floats
     strengths: Floats
 
     @classmethod
     def of(
-        cls, law: WindowLaw, past: int, inputs: Ints, outputs: Ints, direct: Bools
+        cls, law: WindowLaw, past: int, future: int, inputs: Ints, outputs: Ints, direct: Bools
     ) -> "Predictor":
         """Regress. `direct` marks the inputs that may act on the outputs of their own row."""
-        m, future = law.n_columns, law.length - past
-        causal = law.positions(range(law.length), np.r_[inputs[direct], outputs, inputs[~direct]])
-        in_order = np.array_equal(causal, np.arange(len(causal)))
-        root = law.root if in_order else np.linalg.qr(law.root[causal].T, mode="r").T
+        split = past * law.n_columns
+        causal = law.positions(range(future), np.r_[inputs[direct], outputs, inputs[~direct]])
+        root = law.head(past + future).root[split + causal]
+        within = root[:, split:]
+        if not np.array_equal(causal, np.arange(len(causal))):
+            within = lower_root(within)
         wanted = law.positions(range(future), direct.sum() + np.arange(len(outputs)))
-        split = past * m
-
-        on_future = _invert(root[split:, split:])[wanted]
-        on_past = on_future @ root[split:, :split]
-        left, strengths, right = (
-            linalg.svd(on_past) if past else (np.eye(len(wanted)), np.empty(0), np.empty((0, 0)))
-        )
-        relations = (left.T @ on_future)[:, np.argsort(causal[split:])]
-        states = right[: len(strengths)] @ _invert(root[:split, :split])
-        states = states[:, np.argsort(causal[:split])]
-        return cls(law, past, inputs, outputs, direct, relations, states, strengths)
+        on_future = invert_lower(within)[wanted]
+        strengths = np.empty(0)
+        if past:
+            left, strengths, _ = linalg.svd(on_future @ root[:, :split])
+            on_future = left.T @ on_future
+        return cls(law, past, inputs, outputs, direct, on_future[:, np.argsort(causal)], strengths)
 
     def significant_order(self) -> int:
         """Count the singular values that stand clear of what sampling noise alone would give."""
         spare = max(self.law.count - len(self.law.mean), 1)
-        noise = (np.sqrt(len(self.relations)) + np.sqrt(self.states.shape[1])) / np.sqrt(spare)
-        return int(np.sum(self.strengths > 2 * noise))
+        noise = np.sqrt(len(self.relations)) + np.sqrt(self.past * self.law.n_columns)
+        return int(np.sum(self.strengths > 2 * noise / np.sqrt(spare)))
 
     def model(self, order: int, **fields: Any) -> StateSpaceModel:
-        """Regress the next state and the outputs on the state and the inputs."""
-        law, past, n = self.law, self.past, order
-        now, following = law.positions(range(past)), law.positions(range(1, past + 1))
+        """Regress the next state and the outputs on the state and the inputs.
+
+        Both states are the same function of their own past, which keeps superfluous states
+        stable. The price is a bias that dies out with the length of the past.
+        """
+        law, past, n, m = self.law, self.past, order, self.law.n_columns
+        now, following = np.arange(past * m), np.arange(past * m) + m
         at_u, at_y = law.positions([past], self.inputs), law.positions([past], self.outputs)
+        future = law.root[past * m : past * m + self.relations.shape[1], now]
+        states = self.relations[:n] @ future @ invert_lower(law.root[np.ix_(now, now)])
         # A row of the root stands for a signal: inner products of rows are covariances.
         root = law.head(past + 1).root
-        states = self.states[:n] * self.strengths[:n, None].clip(min=1)  # in units of the noise
         x, x_next = states @ root[now], states @ root[following]
         u, y = root[at_u], root[at_y]
 
@@ -99,10 +101,6 @@ class Predictor:
         )
 
 
-def _invert(lower: Floats) -> Floats:
-    return linalg.lapack.dtrtri(lower, lower=1)[0] if lower.size else lower
-
-
 def _regress(targets: Floats, regressors: Floats) -> tuple[Floats, Floats]:
     """Least squares between rows: the coefficients, and what they leave unexplained."""
     scale = np.linalg.norm(regressors, axis=1)
@@ -120,7 +118,7 @@ def under_feedback(law: WindowLaw, inputs: Ints, outputs: Ints) -> Bools:
     if not past or not len(inputs):
         return np.zeros(len(inputs), dtype=bool)
     order = np.r_[law.positions(range(past), inputs), law.positions(range(past), outputs)]
-    factor = np.linalg.qr(law.root[np.r_[order, law.positions([past], inputs)]].T, mode="r")
+    factor = lower_root(law.root[np.r_[order, law.positions([past], inputs)]]).T
     without = np.sum(factor[past * len(inputs) :, len(order) :] ** 2, axis=0)
     with_outputs = np.sum(factor[len(order) :, len(order) :] ** 2, axis=0)
     evidence = (law.count - len(order)) * np.log(without / with_outputs)

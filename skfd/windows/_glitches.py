@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import linalg, ndimage
 
+from .._linalg import lower_root
 from .._typing import Bools, Floats, Ints
 from ._moments import BlockMoments
 from ._runs import row_ages, spread_sample
@@ -58,7 +59,7 @@ def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:
     if not moves.any():
         return scores
     targets = law.positions([length - 1], np.flatnonzero(moves))
-    factor = np.linalg.qr(law.root[np.r_[given, targets]].T, mode="r")
+    factor = lower_root(law.root[np.r_[given, targets]]).T
     errors = np.zeros((length * m, len(targets)))
     k = len(given)
     errors[given] = -linalg.solve_triangular(factor[:k, :k], factor[:k, k:])

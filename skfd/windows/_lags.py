@@ -1,8 +1,8 @@
 """How far back a log's rows depend on each other."""
 
 import numpy as np
-from scipy import linalg
 
+from .._linalg import invert_lower
 from .._typing import Floats
 from ._moments import BlockMoments, Moments, WindowLaw
 
@@ -22,6 +22,6 @@ def _row_losses(law: WindowLaw, held_out: Moments) -> Floats:
     shape = (law.length, law.n_columns, -1)
     root = np.diff(law.root.reshape(shape), axis=0, prepend=0).reshape(law.root.shape)
     mean = np.diff(law.mean.reshape(shape), axis=0, prepend=0).ravel()
-    whitener = linalg.lapack.dtrtri(root, lower=1)[0]
+    whitener = invert_lower(root)
     errors = np.sum(whitener @ held_out.mean_square_about(mean) * whitener, axis=1)
     return (errors + 2 * np.log(np.diag(root))).reshape(law.length, -1).sum(axis=1)

@@ -175,14 +175,14 @@ class BlockMoments:
     @cached_property
     def frozen(self) -> Bools:
         """The columns that never move."""
-        return ~np.diag(self.total.scatter).reshape(self.length, -1).any(axis=0)
+        return np.diag(self.total.scatter).reshape(self.length, -1).max(axis=0) == 0
 
     @cached_property
     def noise_floor(self) -> Floats:
         """A variance per column, far below its own, that makes collinear columns harmless."""
         variances = self._variances(self.total)
         size = np.abs(self.total.mean[: variances.shape[1]])
-        floor = 1e-9 * variances.min(axis=0) + 1e-18 * variances[0] + (1e-15 * size) ** 2
+        floor = 1e-9 * variances.min(axis=0) + 1e-22 * variances[0] + (1e-15 * size) ** 2
         return np.where(self.frozen, (1e-6 * np.maximum(size, 1)) ** 2, floor)
 
     @cached_property

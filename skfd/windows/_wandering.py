@@ -8,6 +8,7 @@ until it raises alarms. So the weight has to be exactly zero.
 import numpy as np
 from scipy import linalg, stats
 
+from .._linalg import lower_root
 from .._typing import Floats, Ints
 from ._moments import BlockMoments
 
@@ -32,7 +33,7 @@ def wandering_directions(blocks: BlockMoments, columns: Ints) -> Floats:
     root = law.root.reshape(law.length, m, -1)
     steps = np.diff(root, axis=0)
     others = np.vstack([*steps[:-1], np.delete(root[0], drifting, axis=0)])
-    factor = np.linalg.qr(np.vstack([others, root[0, drifting], steps[-1]]).T, mode="r")
+    factor = lower_root(np.vstack([others, root[0, drifting], steps[-1]])).T
     factor = factor[len(others) :, len(others) :]
     levels, effect, noise = factor[:k, :k], factor[:k, k:], factor[k:, k:]
     _, strengths, axes = linalg.svd(linalg.solve_triangular(noise, effect.T, trans="T"))

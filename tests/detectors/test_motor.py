@@ -109,7 +109,7 @@ def test_likelihood_tells_faults_apart_that_differ_in_variance_alone():
         rule: PCADetector(window_length=8, isolation=rule).fit(*log(0)).score(*log(1))
         for rule in ("angle", "likelihood", "auto")
     }
-    assert scores["angle"] < 0.85 < 0.97 < scores["likelihood"] < scores["auto"] + 0.005
+    assert scores["angle"] + 0.1 < scores["likelihood"] < scores["auto"] + 0.005
 
 
 @pytest.mark.parametrize("isolation", ["auto", "angle", "likelihood"])

@@ -39,7 +39,7 @@ class TestPipeline:
 
     def test_as_middle_step(self, kind, output):
         steps = make_pipeline(
-            StandardScaler(), learned(kind, [0], window_length=8), LogisticRegression()
+            StandardScaler(), learned(kind, [0], window_length=8), LogisticRegression(max_iter=2000)
         )
         assert steps.set_output(transform=output).fit(X, y).score(X_new, y_new) > 0.95
 
