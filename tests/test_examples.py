@@ -1,0 +1,53 @@
+"""Every example runs, and the bundled logs are what their generator writes."""
+
+import os
+import runpy
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@contextmanager
+def offline_in(folder):
+    """Work in `folder` with no screen and no downloads. Missing public data skips the test."""
+
+    def refuse(url, *_):
+        if os.environ.get("SKFD_DATA"):
+            pytest.fail(f"SKFD_DATA lacks {url}")
+        pytest.skip("needs the public benchmarks: set SKFD_DATA (see datasets/README.md)")
+
+    with pytest.MonkeyPatch.context() as patch:
+        if data := os.environ.get("SKFD_DATA"):
+            patch.setenv("SKFD_DATA", str(Path(data).expanduser().resolve()))
+        patch.setenv("XDG_CACHE_HOME", str(folder / "cache"))
+        patch.setattr("skfd.datasets._download._download", refuse)
+        patch.chdir(folder)
+        plt.switch_backend("Agg")
+        try:
+            yield
+        finally:
+            plt.close("all")
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_example_runs_and_writes_only_to_output(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", [str(script)])
+    with offline_in(tmp_path):
+        runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out or any(tmp_path.glob("output/*"))
+    assert {path.name for path in tmp_path.iterdir()} <= {"output"}
+
+
+def test_generator_reproduces_the_bundled_logs(tmp_path):
+    runpy.run_path(str(ROOT / "datasets/generate.py"))["write_logs"](tmp_path)
+    bundled = sorted(ROOT.glob("datasets/*.csv"))
+    assert [path.name for path in bundled] == sorted(path.name for path in tmp_path.iterdir())
+    for path in bundled:
+        assert path.stat().st_size < 200_000
+        written = pd.read_csv(tmp_path / path.name)
+        pd.testing.assert_frame_equal(written, pd.read_csv(path), rtol=0, atol=1.5e-4)
