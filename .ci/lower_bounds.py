@@ -6,3 +6,4 @@ from pathlib import Path
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 for requirement in project["dependencies"] + project["optional-dependencies"]["plot"]:
     print(requirement.replace(">=", "=="))
+print("pyparsing<3.3")  # later ones warn of names that the oldest matplotlib calls
