@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skfd import ParitySpaceDetector, PCADetector, SubspaceIdentifiedDetector
+from skfd import Cusum, ParitySpaceDetector, PCADetector, SubspaceIdentifiedDetector
 
 LEARNED = ["parity", "subspace", "smoothed", "pca"]
 WITH_INPUTS = LEARNED[:3]
@@ -10,6 +10,8 @@ WITH_INPUTS = LEARNED[:3]
 
 def learned(kind, inputs=("voltage",), **parameters):
     """One of the detectors that need no model."""
+    if kind == "accumulated":
+        return learned("smoothed", inputs, accumulator=Cusum(), **parameters)
     if kind == "pca":
         return PCADetector(**parameters)
     if kind == "parity":

@@ -6,11 +6,16 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from .._typing import Bools, Floats, Ints
 from ..windows import BlockMoments, chunks
+from ._accumulators import FittedAccumulator
 from ._isolation import Isolator
 from ._residuals import WindowResiduals
+
+_PATIENCE = 2  # a label may take this many times longer than an alarm
+_SOFT = 10  # a log-likelihood ratio beyond this counts only by its logarithm
 
 
 @dataclass(frozen=True)
@@ -52,34 +57,47 @@ class Decisions:
 
 @dataclass(frozen=True)
 class Chain:
-    """rows → whitened residuals → statistic → alarm → fault scores."""
+    """rows → whitened residuals → statistic → accumulated → alarm → fault scores."""
 
     generator: WindowResiduals
     frozen: FrozenColumns = field(default_factory=FrozenColumns)
+    accumulator: FittedAccumulator | None = None
     threshold: float = np.inf
     isolator: Isolator | None = None
     allow_unknown: bool = False
 
     def step(self, rows: Floats, state: Any) -> tuple[Decisions, Any]:
         """Decide the next rows of a run. `state` is None at its start, and is never changed."""
-        rows = self.frozen(np.asarray(rows, dtype=np.float64))
-        residuals, state = self.generator(rows, state)
+        window, accumulated, evidence = state or (None, None, None)
+        residuals, window = self.generator(self.frozen(np.asarray(rows, dtype=np.float64)), window)
         statistic = np.einsum("ij,ij->i", residuals, residuals)
         decided = ~np.isnan(statistic)
         if not decided.all():
             residuals[~decided], statistic[~decided] = 0, 0
+        if self.accumulator:
+            statistic[decided], accumulated = self.accumulator(statistic[decided], accumulated)
         found = Decisions(residuals, decided, statistic, decided & (statistic > self.threshold))
-        if self.isolator is not None and found.alarm.any():
-            found.scores = self.fault_scores(residuals[found.alarm])
-        return found, state
+        if self.isolator and found.alarm.any():
+            found.scores = self.isolator.scores(residuals[found.alarm], self.allow_unknown)
+        if self.accumulator and (found.scores is not None or evidence is not None):
+            evidence = self._gather(found, evidence, self.accumulator.memory)
+        return found, (window, accumulated, evidence)
 
-    def fault_scores(self, residuals: Floats) -> Floats:
-        """Each fault's log-likelihood and, if allowed, in a last column that of an unknown one."""
-        assert self.isolator is not None
-        scores = self.isolator.scores(residuals)
-        if not self.allow_unknown:
-            return scores
-        return np.column_stack([scores, self.isolator.unknown_score(residuals, self.threshold)])
+    def _gather(self, found: Decisions, evidence: Floats | None, memory: float) -> Floats:
+        """Add to each alarm's scores those of the earlier alarms, which fade with time."""
+        keep = 0.5 ** (1 / (_PATIENCE * memory + self.generator.length))
+        if found.scores is None:
+            assert evidence is not None
+            return evidence * keep ** len(found.alarm)
+        news = np.zeros((len(found.alarm), found.scores.shape[1]))
+        # No single row may outweigh the others, or a large fault's label would outlast it.
+        news[found.alarm] = -np.log1p(
+            (found.scores.max(axis=1, keepdims=True) - found.scores) / _SOFT
+        )
+        start = np.zeros_like(news[0]) if evidence is None else evidence
+        sums = signal.lfilter([1], [1, -keep], news, axis=0, zi=keep * start[None])[0]
+        found.scores = sums[found.alarm]
+        return sums[-1]
 
     def scan(
         self, values: Floats, starts: Bools, first: int = 0, stop: int | None = None

@@ -1,4 +1,8 @@
-"""Naming the fault behind a whitened residual."""
+"""Naming the fault behind a whitened residual.
+
+An isolator scores each row against each fault. With `unknown=True` it adds a last column, for a
+fault that is none of them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +15,8 @@ from .._typing import Floats
 from ..windows import Moments
 
 MIN_WINDOWS = 10  # fewer say nothing about a fault's covariance
-_SIZES = np.array([0.25, 1.0, 4.0, 16.0, 64.0, 256.0])  # of a fault, relative to training
+_SIZES = np.array([1.0, 4.0, 16.0, 64.0, 256.0])  # of a fault, relative to training
+_MISFIT_RATE = 0.01  # the share of a known fault's rows that may seem not to fit it
 
 
 @dataclass(frozen=True)
@@ -20,90 +25,106 @@ class AngleIsolator:
 
     vectors: Floats
 
-    def scores(self, residuals: Floats) -> Floats:
+    def scores(self, residuals: Floats, unknown: bool) -> Floats:
         """Each fault's log-likelihood at its best size, up to a constant per row."""
         norms = np.linalg.norm(self.vectors, axis=1)
-        visible = norms > 1e-9 * norms.max()
-        return 0.5 * (residuals @ self.vectors.T / np.where(visible, norms, np.inf)) ** 2
-
-    def unknown_score(self, residuals: Floats, threshold: float) -> Floats:
-        """The score of a fault that leaves as much unexplained as noise and a 10° error may."""
-        energy = np.sum(residuals**2, axis=1)
-        return 0.5 * (0.97 * energy - threshold)
+        explained = (residuals @ self.vectors.T / np.where(norms > 0, norms, np.inf)) ** 2
+        if unknown:  # a known fault leaves only noise, and an error of 10° in its vector
+            noise = special.chdtri(residuals.shape[1], _MISFIT_RATE)
+            explained = np.c_[explained, 0.97 * np.sum(residuals**2, axis=1) - noise]
+        return explained / 2
 
 
 @dataclass(frozen=True)
 class LikelihoodIsolator:
     """A Gaussian law per fault: mean `vectors[k]`, and `variances[k]` along the columns `axes[k]`.
 
-    With `any_size`, the fault may also be another size or sign than in training. The part of its
+    `misfits[k]` is the squared distance beyond which a row does not fit that law. With
+    `any_size`, a fault may also be another size or sign than in training. The part of its
     covariance that exceeds the noise then scales along with its mean.
     """
 
     vectors: Floats
     axes: Floats
     variances: Floats
+    misfits: Floats
     any_size: bool
 
     @classmethod
     def fit(cls, faults: Sequence[Sequence[Moments]], any_size: bool) -> "LikelihoodIsolator":
         """Learn from the residuals' moments over contiguous blocks of each fault."""
-        vectors, axes, variances = zip(*map(_fault_law, faults), strict=True)
-        return cls(np.array(vectors), np.array(axes), np.array(variances), any_size)
+        vectors, axes, variances, misfits = map(
+            np.array, zip(*map(_fault_law, faults), strict=True)
+        )
+        return cls(vectors, axes, variances, misfits, any_size)
+
+    def scores(self, residuals: Floats, unknown: bool) -> Floats:
+        """Each fault's log-likelihood, up to a constant."""
+        fits = np.array([self._fit_of(residuals, k) for k in range(len(self.vectors))])
+        scores, distances = fits[:, 0].T, fits[:, 1].T
+        if not unknown:
+            return scores
+        rows, best, size = np.arange(len(scores)), scores.argmax(axis=1), residuals.shape[1]
+        far = scores[rows, best] + (distances[rows, best] - self.misfits[best]) / 2
+        # A broad law is near everything. So it must also explain the row, by at least half as
+        # much as it explains its own rows, compared with a law of the same power and no shape.
+        log_power = np.log(np.mean(residuals**2, axis=1).clip(min=1))
+        vague = -size / 2 * (1 + (1 + self._breadth[best]) / 2 * log_power) - np.sqrt(2 * size)
+        return np.c_[scores, np.maximum(far, vague)]
 
     @cached_property
-    def _scaled(self) -> Floats:
-        """The variances at each size, shape (n_faults, n_residuals, n_sizes)."""
-        noise = np.maximum(np.median(self.variances, axis=1, keepdims=True), 1)
-        noise = np.minimum(self.variances, np.minimum(noise, 2))[..., None]
-        return noise + (self.variances[..., None] - noise) * _SIZES**2
+    def _breadth(self) -> Floats:
+        """Per fault, from 0 if its power lies in one direction to 1 if it is spread evenly."""
+        power = np.mean(self.variances + self.vectors**2, axis=1).clip(min=1 + 1e-9)
+        return (np.log(self.variances).mean(axis=1) / np.log(power)).clip(0, 1)
 
-    def scores(self, residuals: Floats) -> Floats:
-        """Each fault's log-likelihood, up to a constant."""
-        return np.column_stack([self._score(residuals, k) for k in range(len(self.vectors))])
+    @cached_property
+    def _precisions(self) -> Floats:
+        """The inverse variances at each size, shape (n_faults, n_residuals, n_sizes)."""
+        noise = np.median(self.variances, axis=1, keepdims=True).clip(1, 2)
+        noise = np.minimum(self.variances, noise)[..., None]
+        return 1 / (noise + (self.variances[..., None] - noise) * _SIZES**2)
 
-    def unknown_score(self, residuals: Floats, threshold: float) -> Floats:
-        """The log-likelihood of a fault that favours no direction."""
-        size = residuals.shape[1]
-        return -0.5 * size * (1 + np.log(np.mean(residuals**2, axis=1).clip(min=1)))
-
-    def _score(self, residuals: Floats, k: int) -> Floats:
+    def _fit_of(self, residuals: Floats, k: int) -> tuple[Floats, Floats]:
+        """Log-likelihood and squared distance for fault k, at the size that fits best."""
         z, mean = residuals @ self.axes[k], self.vectors[k] @ self.axes[k]
-        variances = self.variances[k]
-        as_trained = -0.5 * ((z - mean) ** 2 @ (1 / variances) + np.log(variances).sum())
-        if not self.any_size:
-            return as_trained
-        # A size drawn from N(0, s²) adds s² mean meanᵀ to the covariance: a rank-one update.
-        precision = 1 / self._scaled[k]
-        spread = 1 + _SIZES**2 * (mean**2 @ precision)
-        distance = z**2 @ precision - _SIZES**2 * (z @ (mean[:, None] * precision)) ** 2 / spread
-        resized = -0.5 * (distance + np.log(spread) - np.log(precision).sum(axis=0))
-        return np.logaddexp(as_trained, special.logsumexp(resized, axis=1) - np.log(len(_SIZES)))
+        distance = (z - mean) ** 2 @ (1 / self.variances[k, :, None])
+        cost = np.log(self.variances[k]).sum(keepdims=True)
+        if self.any_size:
+            # A size drawn from N(0, s²) adds s² mean meanᵀ to the covariance: a rank-one update.
+            precision = self._precisions[k]
+            spread = 1 + _SIZES**2 * (mean**2 @ precision)
+            along = _SIZES**2 * (z @ (mean[:, None] * precision)) ** 2 / spread
+            distance = np.c_[distance, z**2 @ precision - along]
+            # Freedom of size also soaks up errors in the law, more so the more residuals it has.
+            handicap = 0.4 * len(mean)
+            cost = np.r_[cost, np.log(spread) - np.log(precision).sum(axis=0) + handicap]
+        best = (distance + cost).argmin(axis=1)
+        distance = distance[np.arange(len(z)), best]
+        return -(distance + cost[best]) / 2, distance
 
 
 Isolator = AngleIsolator | LikelihoodIsolator
 
 
-def _fault_law(blocks: Sequence[Moments]) -> tuple[Floats, Floats, Floats]:
-    """A fault's mean, principal axes, and the variances that unseen rows have along them.
+def _fault_law(blocks: Sequence[Moments]) -> tuple[Floats, Floats, Floats, float]:
+    """A fault's mean, principal axes, the variances of unseen rows along them, and its misfit.
 
     A sample covariance overstates its large eigenvalues and understates its small ones. Measuring
     each on blocks that took no part in finding its axis removes that bias, with nothing to tune.
     """
     size = len(blocks[0].mean)
-    total = Moments.merge(blocks, size)
-    filled = [block for block in blocks if block.count]
-    if total.count < MIN_WINDOWS or len(filled) < 2:
-        return total.mean, np.eye(size), np.ones(size)
-    variances = np.zeros(size)
-    for block in filled:
-        rest = Moments.merge((other for other in filled if other is not block), size)
-        axes = np.linalg.eigh(rest.scatter)[1]
-        variances += block.count * np.sum(block.mean_square_about(rest.mean) @ axes * axes, axis=0)
-    variances /= total.count
-    if rest.count <= size:  # the axes that the rows do not reach are arbitrary: pool them
-        unreached = size - (total.count - max(block.count for block in filled)) + 1
-        variances[:unreached] = variances[:unreached].mean()
-    variances = optimize.isotonic_regression(variances).x
-    floor = max(1e-3, 1e-13 * variances[-1])
-    return total.mean, np.linalg.eigh(total.scatter)[1], variances.clip(min=floor)
+    total, misfit = Moments.merge(blocks, size), special.chdtri(size, _MISFIT_RATE)
+    if total.count < MIN_WINDOWS:
+        return total.mean, np.eye(size), np.ones(size), 2 * misfit
+    held_out = np.empty((len(blocks), size))
+    for k, block in enumerate(blocks):
+        rest = Moments.merge([*blocks[:k], *blocks[k + 1 :]], size)
+        values, axes = np.linalg.eigh(rest.scatter)
+        held_out[k] = np.sum(block.mean_square_about(rest.mean) @ axes * axes, axis=0)
+        if (unreached := values < 1e-12 * values[-1]).any():  # these axes are arbitrary
+            held_out[k, unreached] = held_out[k, unreached].mean()
+    variances = optimize.isotonic_regression(held_out.mean(axis=0)).x
+    variances = variances.clip(min=max(1e-3, 1e-13 * variances[-1]))
+    worst_block = max(np.mean(held_out / variances, axis=1).max(), 1)
+    return total.mean, np.linalg.eigh(total.scatter)[1], variances, worst_block * misfit

@@ -5,9 +5,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
-from .._linalg import lower_root
+from .._linalg import invert_lower, lower_root
 from .._typing import Floats, Ints
 from ..systems import (
     FilterState,
@@ -71,7 +70,7 @@ class WindowResiduals:
             model.input_offset,
             model.simulate(length, noise=False),
         )
-        root = linalg.cholesky(covariance, lower=True)
+        root = np.linalg.cholesky(covariance)
         return cls(length, projection, projection @ at_rest.ravel(), root)
 
     @classmethod
@@ -89,14 +88,18 @@ class WindowResiduals:
         return len(self.projection)
 
     @cached_property
+    def whitener(self) -> Floats:
+        return invert_lower(self.root)
+
+    @cached_property
     def matrix(self) -> Floats:
         """The projection, whitened."""
-        return linalg.solve_triangular(self.root, self.projection, lower=True)
+        return self.whitener @ self.projection
 
     @cached_property
     def offset(self) -> Floats:
         """The mean, whitened."""
-        return linalg.solve_triangular(self.root, self.mean, lower=True)
+        return self.whitener @ self.mean
 
     def __call__(self, rows: Floats, state: Any) -> tuple[Floats, Any]:
         """Return a residual per row, NaN where there is none, and the state to continue from."""

@@ -1,30 +1,72 @@
 """The threshold that a sample of healthy statistics calls for."""
 
 import numpy as np
-from scipy import special
+from scipy import signal, special, stats
 
-from .._typing import Floats
+from .._typing import Bools, Floats
+from ._accumulators import Accumulator, FittedAccumulator
+
+
+def calibrate_accumulator(
+    accumulator: Accumulator, healthy: Floats, rate: float
+) -> tuple[FittedAccumulator, float]:
+    """Fit the accumulator and its threshold, which depend on each other through its ceiling."""
+    threshold, longer = 1e30, _lengthen(healthy)
+    for _ in range(12):
+        previous = threshold
+        fitted = accumulator._fit(healthy, threshold)
+        threshold = tail_quantile(fitted(healthy, None)[0], rate)
+        if longer is not None:
+            threshold = max(threshold, float(np.quantile(fitted(longer, None)[0], 1 - rate)))
+        if threshold > 0.995 * previous:
+            break
+    return accumulator._fit(healthy, threshold), threshold
+
+
+def _lengthen(healthy: Floats) -> Floats | None:
+    """A long series of the sample's stretches, raised by the standard error of its mean.
+
+    A few hundred rows hold too few long excursions to show how high an accumulator climbs.
+    """
+    n, rows = len(healthy), 30_000
+    if n >= rows:
+        return None
+    cluster = _cluster_size(healthy > np.median(healthy))
+    stretch = int(5 * cluster)
+    # A fixed seed: the draw is a numerical device, and the same data must give the same result.
+    firsts = np.random.default_rng(0).integers(n, size=rows // stretch + 1)
+    drawn = healthy[(firsts[:, None] + np.arange(stretch)).ravel() % n]
+    return drawn + healthy.std() * np.sqrt(cluster / n)
 
 
 def tail_quantile(sample: Floats, rate: float) -> float:
-    """Estimate the value that a share `rate` of the statistics exceed; `sample` is in time order.
+    """Estimate the value that a share `rate` of new statistics exceed; `sample` is in time order.
 
     The empirical quantile is noisy where few values lie beyond it, and useless where none do. So
     the upper quarter is fitted by a straight line between its cube roots and normal scores, which
-    is exact enough for any scaled χ² law. The fit is then held within one standard error of the
-    empirical quantile, so that with enough rows the data decides, whatever its law.
+    is exact enough for any scaled χ² law, and read off at Student's quantile, to allow for the
+    error of the fit. The result is then held within one standard error of the empirical
+    quantile, so that with enough rows the data decides, whatever its law.
     """
     ordered, n = np.sort(sample), len(sample)
-    first = min(int(n * (1 - max(0.25, 2 * rate))), n - 2)
-    scores = special.ndtri((np.arange(max(first, 0), n) + 0.5) / n)
-    slope, intercept = np.polyfit(scores, np.cbrt(ordered[-len(scores) :]), 1)
-    fitted = (intercept - slope * special.ndtri(rate)) ** 3
+    upper = ordered[max(min(int(n * (1 - max(0.25, 2 * rate))), n - 2), 0) :]
+    upper = upper[-max(int(np.sum(upper > 0)), 2) :]  # a cumulative sum rests at zero
+    scores = special.ndtri((np.arange(n - len(upper), n) + 0.5) / n)
+    slope, intercept = np.polyfit(scores, np.cbrt(upper), 1)
+    independent = n / _cluster_size(sample > ordered[-len(upper)])
+    fitted = (intercept + slope * stats.t.isf(rate, max(independent / 4, 2))) ** 3
 
-    # Overlapping windows exceed in clusters, and only the clusters are independent.
-    above = sample > np.quantile(sample, 1 - rate)
-    groups = np.bincount(np.flatnonzero(above) // max(n // 200, 1))
-    cluster = np.sum(groups**2) / max(groups.sum(), 1) - rate * n / 200 if above.any() else 1
-    error = np.sqrt(max(cluster, 1) / (n * rate))
+    error = np.sqrt(_cluster_size(sample > np.quantile(sample, 1 - rate)) / (n * rate))
     low = np.quantile(ordered, max(1 - rate * (1 + error), 0))
-    high = np.quantile(ordered, 1 - rate * (1 - error)) if error < 1 else np.inf
+    high = np.quantile(ordered, 1 - rate * (1 - error)) if error < 0.5 else np.inf
     return float(max(np.clip(fitted, low, high), 1e-9))
+
+
+def _cluster_size(marks: Bools) -> float:
+    """How many neighbouring marks count as one independent one: their autocorrelation time."""
+    centred = marks[:200_000] - np.mean(marks[:200_000])
+    covariances = signal.fftconvolve(centred, centred[::-1])[len(centred) - 1 :]
+    if covariances[0] <= 0:
+        return 1.0
+    correlations = np.r_[covariances[1:] / covariances[0], 0]
+    return float(1 + 2 * correlations[: np.argmax(correlations < 0.02)].sum())

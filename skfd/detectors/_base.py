@@ -25,11 +25,13 @@ from .._parameters import check_choice, check_count, check_number
 from .._typing import Floats
 from ..decisions import (
     MIN_WINDOWS,
+    Accumulator,
     AngleIsolator,
     Chain,
     Decisions,
     Isolator,
     LikelihoodIsolator,
+    calibrate_accumulator,
     tail_quantile,
 )
 from ._classes import Classes, Targets
@@ -42,13 +44,14 @@ from ._training import Training
 class Design:
     """What a detector contributes: a chain without a threshold, and the means to find one.
 
-    `healthy_statistics` returns held-out or simulated statistics in time order; None means that
-    the χ² law is exact. If the faults come from a model, `chain` holds their isolator and
-    `fault_names` their names.
+    `healthy_statistics` returns held-out or simulated statistics in time order. `exact` means
+    that they follow the textbook law. If the faults come from a model, `chain` holds their
+    isolator and `fault_names` their names.
     """
 
     chain: Chain
-    healthy_statistics: Callable[[], Floats] | None = None
+    healthy_statistics: Callable[[], Floats]
+    exact: bool = False
     fault_names: Sequence[str] = ()
 
 
@@ -63,6 +66,7 @@ class BaseDetector(
     isolation: str
     normal_label: Any
     unknown_label: Any
+    accumulator: Accumulator | None
 
     # With metadata routing on, groups arrive without being asked for, as in GroupKFold.
     __metadata_request__fit: ClassVar = {"groups": True}
@@ -98,8 +102,9 @@ class BaseDetector(
         try:
             self._check_parameters()
             log = self._read(X, groups, reset=True)
-            if self.window_length != 1:
+            if self.window_length != 1 or self.accumulator is not None:
                 log.require_order()
+            log.warn_of_clocks()
             targets = Targets.of(y, len(log.values), self.normal_label)
             self._fit(Training(log, targets.classes), targets)
         except BaseException:  # a failed fit leaves the detector as it was
@@ -146,7 +151,7 @@ class BaseDetector(
             scores[rows] = margin[:, None]
             scores[rows, self._classes.normal] = -margin
             if self._chain.isolator is not None:
-                fits = self._chain.fault_scores(found.residuals)
+                fits = self._chain.isolator.scores(found.residuals, self._chain.allow_unknown)
                 if found.scores is not None:
                     fits[found.alarm] = found.scores
                 scores[rows, self._candidates] += fits - fits.max(axis=1, keepdims=True)
@@ -240,6 +245,13 @@ class BaseDetector(
         check_number("false_alarm_rate", self.false_alarm_rate, 0, 1)
         check_number("threshold", self.threshold, 0, np.inf, "auto", "chi2")
         check_choice("isolation", self.isolation, "auto", "angle", "likelihood")
+        if not isinstance(self.accumulator, Accumulator | None):
+            raise ValueError(
+                "accumulator must be None or an instance such as Cusum(), Ewma() or "
+                f"IntervalSums(), not {self.accumulator!r}."
+            )
+        if self.accumulator is not None and self.threshold == "chi2":
+            raise ValueError("An accumulated statistic has no χ² law. Use threshold='auto'.")
 
     def _read(self, X: ArrayLike, groups: ArrayLike | None, reset: bool = False) -> Log:
         if not reset:
@@ -257,16 +269,24 @@ class BaseDetector(
             chain = replace(chain, isolator=self._learn_faults(training, chain, faults))
         self._classes = Classes.of(normal, faults, self.unknown_label, targets.dtype)
         self._clock = training.log.clock
-        self._chain = replace(
-            chain, threshold=self._calibrate(design), allow_unknown=self.unknown_label is not None
-        )
+        chain = replace(chain, allow_unknown=self.unknown_label is not None)
+        self._chain = self._calibrate(chain, design)
 
-    def _calibrate(self, design: Design) -> float:
+    def _calibrate(self, chain: Chain, design: Design) -> Chain:
+        """Give the chain its threshold and its accumulator."""
+        rate, accumulator = self.false_alarm_rate, None
         if not isinstance(self.threshold, str):
-            return float(self.threshold)
-        if self.threshold == "chi2" or design.healthy_statistics is None:
-            return float(stats.chi2.isf(self.false_alarm_rate, design.chain.generator.size))
-        return tail_quantile(design.healthy_statistics(), self.false_alarm_rate)
+            threshold = float(self.threshold)
+            if self.accumulator is not None:
+                accumulator = self.accumulator._fit(design.healthy_statistics(), threshold)
+        elif self.accumulator is not None:
+            healthy = design.healthy_statistics()
+            accumulator, threshold = calibrate_accumulator(self.accumulator, healthy, rate)
+        elif self.threshold == "chi2" or design.exact:
+            threshold = float(stats.chi2.isf(rate, chain.generator.size))
+        else:
+            threshold = tail_quantile(design.healthy_statistics(), rate)
+        return replace(chain, accumulator=accumulator, threshold=threshold)
 
     def _learn_faults(self, training: Training, chain: Chain, faults: list[Any]) -> Isolator:
         moments = [training.fault_moments(chain, k + 1) for k in range(len(faults))]
@@ -287,7 +307,7 @@ class BaseDetector(
     def _scan(self, log: Log, isolate: bool = True) -> Iterator[tuple[slice, Decisions]]:
         """Run the chain over a log, and warn if much of the log stays undecided."""
         chain = self._chain if isolate else replace(self._chain, isolator=None)
-        if self.window_length_ > 1 or chain.generator.prefilter:
+        if self.window_length_ > 1 or chain.generator.prefilter or chain.accumulator:
             log.require_order()
         undecided = 0
         for rows, found in chain.scan(log.values, log.starts):

@@ -14,4 +14,7 @@ isolation : {"auto", "angle", "likelihood"}, default "auto"
 normal_label : optional
     The healthy label. By default 0, False, "normal", "ok", "healthy" or "no fault".
 unknown_label : optional
-    If set, an alarm that fits no known fault gets this label, not the nearest one."""
+    If set, an alarm that fits no known fault gets this label, not the nearest one.
+accumulator : Cusum, Ewma or IntervalSums, optional
+    Adds up the statistic, and the evidence for each fault, over time. `false_alarm_rate`
+    keeps its meaning."""

@@ -1,12 +1,14 @@
 """The steps that detectors share when the user brings a model."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Ints
-from ..decisions import WindowResiduals
+from .._random import make_generator
+from .._typing import Floats, Ints, Seed
+from ..decisions import Chain, WindowResiduals
 from ..systems import StateSpaceModel, parity_basis, toeplitz
 from ..windows import Sampling
 from ._log import Columns, Log
@@ -18,19 +20,18 @@ def match_model(model: Any, log: Log, inputs: Columns) -> tuple[Ints, Ints]:
     if not isinstance(model, StateSpaceModel):
         raise TypeError(
             f"model must be a StateSpaceModel, not {type(model).__name__}. "
-            "StateSpaceModel.from_system converts systems of scipy.signal and python-control."
+            "StateSpaceModel.from_system converts systems of scipy.signal and python-control; "
+            "input columns go in inputs=."
         )
-    clock = log.clock
-    timed = clock is not None and clock.unit == "seconds" and len(log.values) > 10
-    if (
-        clock
-        and timed
-        and model.dt
-        and not clock.sampling.agrees_with(Sampling(model.dt, model.dt))
-    ):
-        raise ValueError(
-            f"This log has a sampling period of {clock}, but the model's is {model.dt:g} s."
-        )
+    clock = log.clock if len(log.values) > 10 else None
+    if clock and model.dt and not clock.sampling.agrees_with(Sampling(model.dt, model.dt)):
+        message = f"This log has a sampling period of {clock}, but the model's is {model.dt:g} s."
+        if clock.unit == "seconds":
+            raise ValueError(message)
+        if clock.unit == "numbers":
+            warnings.warn(
+                f"{message} That is wrong, unless the index has another unit.", stacklevel=5
+            )
     return log.split_columns(inputs, model)
 
 
@@ -94,3 +95,21 @@ def visible(model: StateSpaceModel, responses: Floats, length: int) -> Floats:
     responses = responses.copy()
     responses[hidden] = 0
     return responses
+
+
+def simulated_statistics(
+    model: StateSpaceModel, chain: Chain, inputs: Ints, outputs: Ints, rate: float, seed: Seed
+) -> Floats:
+    """The chain's statistic on a healthy log that the model makes, long enough for `rate`."""
+    rng = make_generator(seed)
+    length, rows = chain.generator.length, int(np.clip(2000 / rate, 100_000, 2_000_000))
+    # An unstable plant is restarted before its growth swamps the noise.
+    growth = np.log(np.abs(np.linalg.eigvals(model.A)).max(initial=1)) + 1e-9
+    run = int(np.clip(15 / growth, 2 * length, rows))
+    values = np.empty((rows // run * run, len(inputs) + len(outputs)))
+    values[:, inputs] = model.input_offset
+    values[:, outputs] = np.vstack(
+        [model.simulate(run, random_state=rng) for _ in range(rows // run)]
+    )
+    scan = replace(chain, isolator=None).scan(values, np.arange(len(values)) % run == 0)
+    return np.concatenate([found.statistic[found.decided] for _, found in scan])

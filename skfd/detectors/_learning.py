@@ -29,7 +29,7 @@ def prepare(
         )
     if not isinstance(window_length, str):
         training.require(window_length, f"window_length={window_length}")
-    elif training.n_windows(1) <= max(training.n_columns, 2):
+    elif training.n_windows(1) < 3:
         training.require(1, "any window")
     if len(glitches := training.set_aside_glitches(inputs)) > 3 * _few(training):
         warnings.warn(

@@ -1,5 +1,7 @@
 """From a user's table to arrays: checked values, run starts, and the columns' roles."""
 
+import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -80,6 +82,21 @@ class Log:
         if self.disorder:
             raise ValueError(self.disorder)
 
+    def warn_of_clocks(self) -> None:
+        """Warn of a column that is the time, not a reading."""
+        for column, name in enumerate(self.names or ()):
+            named = re.match(r"(t|time|timestamp|date|datetime|index)\b", name.strip().lower())
+            if (
+                named
+                and len(self.values) > 10
+                and np.mean(np.diff(self.values[:, column]) > 0) > 0.9
+            ):
+                warnings.warn(
+                    f"Column {name!r} looks like the time, and is treated as a sensor. Make it the "
+                    f"index: X.set_index({name!r}).",
+                    stacklevel=3,
+                )
+
     def why_undecided(self, undecided: int, length: int) -> str:
         """Explain why so many rows got no decision."""
         n, runs = len(self.values), int(self.starts.sum())
@@ -91,8 +108,8 @@ class Log:
             )
         if length > 1 and runs * (length - 1) > undecided / 10:
             causes.append(
-                f"the first {length - 1} rows of a run cannot fill a window of {length}, and gaps "
-                f"in the index or groups cut this log into {runs} run{'s' * (runs > 1)}"
+                f"the first {length - 1} rows of a run cannot fill a window of {length}"
+                + (f", and gaps or groups cut this log into {runs} runs" if runs > 1 else "")
             )
         return f"{undecided} of {n} rows are undecided and labelled normal: {'; '.join(causes)}."
 
@@ -166,8 +183,9 @@ def check_numeric(X: Any) -> None:
         text = column[pd.to_numeric(column.astype(object), errors="coerce").isna() & column.notna()]
         if len(text):
             raise ValueError(
-                f"Column {name!r} holds text such as {text.iloc[0]!r}, not numbers. Drop it, make "
-                "it the index if it is the time, or convert it with pd.to_numeric(errors='coerce')."
+                f"Column {name!r} holds text such as {text.iloc[0]!r}, not numbers. Pass it as y "
+                "if it holds the labels, make it the index if it is the time, or else drop it or "
+                "convert it with pd.to_numeric(errors='coerce')."
             )
 
 

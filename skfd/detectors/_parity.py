@@ -1,15 +1,23 @@
 """Residuals from parity relations, of a known model or estimated directly."""
 
+from functools import partial
 from typing import Any
 
 from .._parameters import check_choice
-from .._typing import Ints
-from ..decisions import AngleIsolator, Chain, WindowResiduals, parity_projection
+from .._typing import Ints, Seed
+from ..decisions import Accumulator, AngleIsolator, Chain, WindowResiduals, parity_projection
 from ..systems import StateSpaceModel
 from ..windows import WindowLaw
 from ._base import BaseDetector, Design
 from ._identify import Plan
-from ._known import fault_responses, match_model, shortest_window, visible, window_for
+from ._known import (
+    fault_responses,
+    match_model,
+    shortest_window,
+    simulated_statistics,
+    visible,
+    window_for,
+)
 from ._learning import learned_design, prepare
 from ._log import Columns
 from ._training import Training
@@ -34,6 +42,8 @@ class ParitySpaceDetector(BaseDetector):
         Where the residuals' covariance and the fault vectors come from. With "model" the χ²
         threshold is exact, and `fit` needs no labels and only one row.
     {shared}
+    random_state : int or Generator, default 0
+        Seeds the simulation that calibrates an accumulator when covariance="model".
 
     Attributes
     ----------
@@ -44,7 +54,7 @@ class ParitySpaceDetector(BaseDetector):
     >>> from skfd.datasets import dc_motor_model, make_dc_motor
     >>> X, _ = make_dc_motor(random_state=0)
     >>> detector = ParitySpaceDetector(dc_motor_model(), covariance="model", window_length=8)
-    >>> detector.fit(X[:1]).predict(X)[[100, 5100, 6100]].tolist()
+    >>> detector.fit(X.iloc[:1]).predict(X)[[100, 5100, 6100]].tolist()
     ['normal', 'input_offset', 'velocity_offset']
     """
 
@@ -61,6 +71,8 @@ class ParitySpaceDetector(BaseDetector):
         isolation: str = "auto",
         normal_label: Any = None,
         unknown_label: Any = None,
+        accumulator: Accumulator | None = None,
+        random_state: Seed = 0,
     ) -> None:
         self.model = model
         self.inputs = inputs
@@ -72,6 +84,8 @@ class ParitySpaceDetector(BaseDetector):
         self.isolation = isolation
         self.normal_label = normal_label
         self.unknown_label = unknown_label
+        self.accumulator = accumulator
+        self.random_state = random_state
 
     def _design(self, training: Training) -> Design:
         check_choice("covariance", self.covariance, "data", "model")
@@ -104,7 +118,17 @@ class ParitySpaceDetector(BaseDetector):
         generator = WindowResiduals.from_model(model, length, inputs, outputs)
         responses = visible(model, fault_responses(model, generator, outputs).sum(axis=2), length)
         isolator = AngleIsolator(responses) if model.fault_names else None
-        return Design(Chain(generator, isolator=isolator), fault_names=model.fault_names)
+        chain = Chain(generator, isolator=isolator)
+        simulate = partial(
+            simulated_statistics,
+            model,
+            chain,
+            inputs,
+            outputs,
+            self.false_alarm_rate,
+            self.random_state,
+        )
+        return Design(chain, simulate, exact=True, fault_names=model.fault_names)
 
     def _estimate(self, training: Training) -> Design:
         """Estimate the parity relations without forming a model."""

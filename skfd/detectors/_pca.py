@@ -9,7 +9,7 @@ import numpy as np
 from .._linalg import invert_lower, lower_root
 from .._parameters import check_count, check_number
 from .._typing import Floats
-from ..decisions import WindowResiduals
+from ..decisions import Accumulator, WindowResiduals
 from ..windows import WindowLaw
 from ._base import BaseDetector, Design
 from ._learning import learned_design, prepare
@@ -53,6 +53,7 @@ class PCADetector(BaseDetector):
         isolation: str = "auto",
         normal_label: Any = None,
         unknown_label: Any = None,
+        accumulator: Accumulator | None = None,
     ) -> None:
         self.n_components = n_components
         self.window_length = window_length
@@ -61,6 +62,7 @@ class PCADetector(BaseDetector):
         self.isolation = isolation
         self.normal_label = normal_label
         self.unknown_label = unknown_label
+        self.accumulator = accumulator
 
     def _design(self, training: Training) -> Design:
         if isinstance(self.n_components, Integral):

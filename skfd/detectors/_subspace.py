@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._parameters import check_choice
-from ..decisions import WindowResiduals, parity_projection
+from ..decisions import Accumulator, WindowResiduals, parity_projection
 from ..windows import WindowLaw
 from ._base import BaseDetector, Design
 from ._identify import Plan
@@ -53,6 +53,7 @@ class SubspaceIdentifiedDetector(BaseDetector):
         isolation: str = "auto",
         normal_label: Any = None,
         unknown_label: Any = None,
+        accumulator: Accumulator | None = None,
     ) -> None:
         self.inputs = inputs
         self.order = order
@@ -63,6 +64,7 @@ class SubspaceIdentifiedDetector(BaseDetector):
         self.isolation = isolation
         self.normal_label = normal_label
         self.unknown_label = unknown_label
+        self.accumulator = accumulator
 
     def _design(self, training: Training) -> Design:
         check_choice("initial_state", self.initial_state, "parity", "smoothed")

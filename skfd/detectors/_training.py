@@ -15,6 +15,7 @@ from ..windows import (
     BlockMoments,
     Moments,
     choose_lags,
+    drifting_columns,
     find_glitches,
     row_ages,
     spread_sample,
@@ -109,8 +110,12 @@ class Training:
     @cached_property
     def lags(self) -> int:
         """How many earlier rows a healthy row depends on, as far as held-out blocks can tell."""
-        fits = min(self.longest_window(3), _LONGEST_AUTO)
-        return choose_lags(self._moments(fits, _SAMPLE)) if fits > 1 else 0
+        longest, length, lags = min(self.longest_window(3), _LONGEST_AUTO), 1, 0
+        # Wide windows are costly, so look further back only while the far end still helps.
+        while length < longest and 3 * lags >= 2 * (length - 1):
+            length = min(max(2 * length, 3, 100 // self.n_columns), longest)
+            lags = choose_lags(self._moments(length, _SAMPLE))
+        return lags
 
     def moments(self, length: int, may_wander: Ints | None = None) -> BlockMoments:
         """Moments of the healthy windows, in the calibration blocks.
@@ -118,10 +123,13 @@ class Training:
         The level of the columns `may_wander` is set free, as far as it does wander.
         """
         blocks = self._moments(length, len(self.classes))
-        if may_wander is None or not self.lags:
+        if may_wander is None or blocks.total.count < 100:
+            return blocks
+        drifting = may_wander[drifting_columns(blocks)[may_wander]]
+        if not len(drifting) or not self.lags:
             return blocks
         sample = self._moments(min(self.lags, 4) + 1, _SAMPLE)
-        return replace(blocks, free=wandering_directions(sample, may_wander))
+        return replace(blocks, free=wandering_directions(sample.law, drifting))
 
     def _moments(self, length: int, most: int) -> BlockMoments:
         """Moments of at most `most` healthy windows, or of ten per value in a window."""

@@ -1,7 +1,6 @@
 """A model over a window of L rows: Y = O x + H_u U + H_d D + H_f F + H_v V + E."""
 
 import numpy as np
-from scipy import linalg
 
 from .._typing import Floats
 from ._model import StateSpaceModel
@@ -50,4 +49,5 @@ def parity_basis(model: StateSpaceModel, length: int) -> Floats:
     norms = np.linalg.norm(unknown, axis=0)
     if not norms.any():
         return np.diag(1 / scale)
-    return linalg.null_space((unknown[:, norms > 0] / norms[norms > 0]).T, rcond=1e-11).T / scale
+    left, values, _ = np.linalg.svd(unknown[:, norms > 0] / norms[norms > 0])
+    return left[:, np.sum(values > 1e-11 * values[0]) :].T / scale

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import stats
 
 from .._linalg import invert_lower, lower_root
 from .._typing import Bools, Floats, Ints
@@ -53,7 +53,9 @@ class Predictor:
         on_future = invert_lower(within)[wanted]
         strengths = np.empty(0)
         if past:
-            left, strengths, _ = linalg.svd(on_future @ root[:, :split])
+            left, strengths, _ = np.linalg.svd(
+                on_future @ root[:, :split], full_matrices=len(wanted) > split
+            )
             on_future = left.T @ on_future
         return cls(law, past, inputs, outputs, direct, on_future[:, np.argsort(causal)], strengths)
 

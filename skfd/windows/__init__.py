@@ -5,7 +5,7 @@ from ._lags import choose_lags
 from ._moments import BlockMoments, Moments, WindowLaw
 from ._runs import Sampling, mark_gaps, row_ages, spread_sample
 from ._views import chunks, stack_windows
-from ._wandering import wandering_directions
+from ._wandering import drifting_columns, wandering_directions
 
 __all__ = [
     "BlockMoments",
@@ -14,6 +14,7 @@ __all__ = [
     "WindowLaw",
     "choose_lags",
     "chunks",
+    "drifting_columns",
     "find_glitches",
     "mark_gaps",
     "row_ages",

@@ -1,9 +1,9 @@
 """Finding the few rows, spikes or unmarked seams, that would ruin a fit."""
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import ndimage
 
-from .._linalg import lower_root
+from .._linalg import invert_lower, lower_root
 from .._typing import Bools, Floats, Ints
 from ._moments import BlockMoments
 from ._runs import row_ages, spread_sample
@@ -62,7 +62,7 @@ def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:
     factor = lower_root(law.root[np.r_[given, targets]]).T
     errors = np.zeros((length * m, len(targets)))
     k = len(given)
-    errors[given] = -linalg.solve_triangular(factor[:k, :k], factor[:k, k:])
+    errors[given] = -invert_lower(factor[:k, :k].T).T @ factor[:k, k:]
     errors[targets] = np.eye(len(targets))
 
     sample = values[ends[:, None] + np.arange(1 - length, 1)].reshape(len(ends), -1) @ errors

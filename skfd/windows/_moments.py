@@ -6,12 +6,12 @@ covariance of raw rows would then lose the noise to rounding.
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import linalg
 
 from .._typing import Bools, Floats, Ints
 from ._views import chunks, stack_windows
@@ -97,8 +97,10 @@ class WindowLaw:
         Whole windows are also shifted at random along each row of `shifts`.
         """
         m = len(noise)
-        differencing = np.eye(length) - np.eye(length, k=-1)
-        covariance = moments.covariance + np.kron(differencing @ differencing.T, np.diag(noise))
+        covariance, at = moments.covariance, np.arange(length * m)
+        # A row's noise is in its own step and, with the other sign, in the next.
+        covariance[at, at] += np.r_[noise, np.tile(2 * noise, length - 1)]
+        covariance[at[m:], at[:-m]] -= np.tile(noise, length - 1)
         if shifts is not None:
             covariance[:m, :m] += shifts.T @ shifts
         root = _cholesky(covariance).reshape(length, m, -1).cumsum(axis=0)
@@ -122,13 +124,12 @@ class WindowLaw:
 
 
 def _cholesky(covariance: Floats) -> Floats:
-    """Cholesky factor, with the least ridge that rounding errors call for."""
+    """Cholesky factor from the lower triangle, with the least ridge that rounding calls for."""
+    variances = np.diag(covariance).copy()
     for ridge in (0.0, 1e-14, 1e-12, 1e-10, 1e-8):
-        try:
-            padded = covariance + np.diag(ridge * np.diag(covariance))
-            return linalg.cholesky(padded, lower=True, overwrite_a=True)
-        except linalg.LinAlgError:
-            continue
+        np.fill_diagonal(covariance, (1 + ridge) * variances)
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(covariance)
     raise ValueError("The covariance of the windows is not positive definite.")
 
 

@@ -6,29 +6,31 @@ until it raises alarms. So the weight has to be exactly zero.
 """
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import stats
 
-from .._linalg import lower_root
-from .._typing import Floats, Ints
-from ._moments import BlockMoments
+from .._linalg import invert_lower, lower_root
+from .._typing import Bools, Floats, Ints
+from ._moments import BlockMoments, WindowLaw
 
-SHARE = 0.4  # of a column's variance that lies between blocks; about 0.9 for a random walk
+_SHARE = 0.4  # of a column's variance that lies between blocks; about 0.9 for a random walk
 
 
-def wandering_directions(blocks: BlockMoments, columns: Ints) -> Floats:
-    """Combinations of `columns` that drift, and whose level tells nothing about the next step.
+def drifting_columns(blocks: BlockMoments) -> Bools:
+    """Mark the columns whose level differs from block to block."""
+    m = len(blocks.frozen)
+    means = np.array([piece.mean[:m] for piece in blocks.pieces]) - blocks.total.mean[:m]
+    counts = blocks.held_out * [piece.count for piece in blocks.pieces]
+    between = np.sum((counts @ means) ** 2 / counts.sum(axis=1, keepdims=True), axis=0)
+    return between > _SHARE * np.diag(blocks.total.scatter)[:m]
 
-    This is Johansen's test for common trends, among the columns that visibly drift. The result
-    has a row per direction, scaled to one standard deviation of its drift in the log.
+
+def wandering_directions(law: WindowLaw, drifting: Ints) -> Floats:
+    """Combinations of the `drifting` columns whose level tells nothing about the next step.
+
+    This is Johansen's test for common trends. The result has a row per direction, scaled to one
+    standard deviation of its drift in the log.
     """
-    law, m = blocks.law, len(blocks.frozen)
-    means = np.array([blocks.block(k).mean[:m] for k in range(blocks.n_blocks)])
-    variances = np.diag(blocks.total.covariance)[:m]
-    drifting = columns[(np.var(means - means[0], axis=0) > SHARE * variances)[columns]]
-    k = len(drifting)
-    if not k:
-        return np.empty((0, m))
-
+    m, k = law.n_columns, len(drifting)
     # Regress the last step on the earlier steps and on the levels, the drifting ones last.
     root = law.root.reshape(law.length, m, -1)
     steps = np.diff(root, axis=0)
@@ -36,7 +38,7 @@ def wandering_directions(blocks: BlockMoments, columns: Ints) -> Floats:
     factor = lower_root(np.vstack([others, root[0, drifting], steps[-1]])).T
     factor = factor[len(others) :, len(others) :]
     levels, effect, noise = factor[:k, :k], factor[:k, k:], factor[k:, k:]
-    _, strengths, axes = linalg.svd(linalg.solve_triangular(noise, effect.T, trans="T"))
+    _, strengths, axes = np.linalg.svd(invert_lower(noise.T) @ effect.T)
     evidence = (law.count - len(law.mean)) * strengths[::-1] ** 2
     count = np.arange(1, k + 1)
     free = evidence < stats.chi2.isf(1e-3, m - k + count) + 6 * count

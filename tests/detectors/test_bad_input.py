@@ -20,14 +20,14 @@ infinite.iloc[5, 2] = -np.inf
         (shuffled, y_shuffled, {}, "shuffled.*shuffle=False"),
         (shuffled.to_numpy(), y_shuffled, {"window_length": 12}, "shuffled"),
         (X[::-1], y[::-1], {}, "newest first"),
-        (X[:30], None, {}, r"needs at least \d+ consecutive rows.* has 30"),
-        (X[1000:], y[1000:], {"normal_label": "normal"}, "no healthy rows"),
-        (X[:1005], y[:1005], {}, "'input_offset' has too few rows"),
+        (X.iloc[:30], None, {}, r"needs at least \d+ consecutive rows.* has 30"),
+        (X.iloc[1000:], y.iloc[1000:], {"normal_label": "normal"}, "no healthy rows"),
+        (X.iloc[:1005], y.iloc[:1005], {}, "'input_offset' has too few rows"),
         (X.assign(note="fine"), y, {}, "'note' holds text"),
         (X.assign(at=pd.Timestamp("2024")), y, {}, "'at' holds timestamps"),
         (infinite, y, {}, "'velocity' holds 1 infinite.*row 5"),
         (X.assign(angle=np.nan), y, {}, "'angle' is NaN in 100%"),
-        (X, y[:-1], {}, "1400 rows, 1399 labels"),
+        (X, y.iloc[:-1], {}, "1400 rows, 1399 labels"),
         (X, y, {"false_alarm_rate": 5}, "false_alarm_rate must be"),
         (X, y, {"window_length": 2.5}, "window_length must be"),
         (X, y, {"window_length": 10**6}, "GB of memory. The limit"),
@@ -75,11 +75,11 @@ def test_predict_names_the_cause(X_new, message):
 
 def test_doubtful_input_is_warned_of():
     with pytest.warns(UserWarning, match="'input_offset', is taken as healthy"):
-        PCADetector(window_length=2).fit(X[1000:], y[1000:])
+        PCADetector(window_length=2).fit(X.iloc[1000:], y.iloc[1000:])
     with pytest.warns(UserWarning, match="'input_offset' has too few rows"):
-        PCADetector(window_length=2).fit(X[:1005], y[:1005])
+        PCADetector(window_length=2).fit(X.iloc[:1005], y.iloc[:1005])
     with pytest.warns(UserWarning, match="Too few healthy rows"):
-        PCADetector().fit(X[:20])
+        PCADetector().fit(X.iloc[:20])
     with pytest.warns(UserWarning, match="undecided.*140 runs"):
         PCADetector(window_length=8).fit(X, y).predict(X, groups=np.arange(1400) // 10)
 
@@ -103,5 +103,5 @@ def test_a_failed_fit_keeps_the_earlier_one():
     detector = PCADetector(window_length=4).fit(X, y)
     before = detector.predict(X)
     with pytest.raises(ValueError, match="Too few"):
-        detector.fit(X[["angle"]][:10])
+        detector.fit(X[["angle"]].iloc[:10])
     assert np.array_equal(detector.predict(X), before)

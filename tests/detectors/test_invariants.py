@@ -17,6 +17,7 @@ from tests.helpers import LEARNED, learned
 X, y = make_dc_motor(1500, 300, random_state=0)
 X_new, _ = make_dc_motor(300, 100, random_state=1)
 kinds = pytest.mark.parametrize("kind", LEARNED)
+all_kinds = pytest.mark.parametrize("kind", [*LEARNED, "accumulated"])
 
 
 @cache
@@ -30,10 +31,10 @@ def assert_same(found, expected, rtol=1e-7):
     assert np.array_equal(found.decided, expected.decided)
 
 
-@kinds
+@all_kinds
 @given(st.integers(30, 499))
 def test_a_row_depends_on_earlier_rows_only(kind, cut):
-    assert_same(fitted(kind).diagnose(X_new[:cut]), fitted(kind).diagnose(X_new)[:cut])
+    assert_same(fitted(kind).diagnose(X_new.iloc[:cut]), fitted(kind).diagnose(X_new).iloc[:cut])
 
 
 @kinds
@@ -52,7 +53,7 @@ def test_units_offsets_and_column_order_do_not_matter(kind, scales, offsets, col
     assert found.threshold.iloc[0] == pytest.approx(fitted(kind).threshold_, rel=1e-4)
 
 
-@kinds
+@all_kinds
 @pytest.mark.parametrize("rows", [3, 97])
 def test_chunk_size_does_not_matter(kind, rows):
     with mock.patch.multiple(_views, CHUNK_VALUES=0, MIN_CHUNK_ROWS=rows):
@@ -60,7 +61,7 @@ def test_chunk_size_does_not_matter(kind, rows):
     assert_same(found, fitted(kind).diagnose(X_new), rtol=1e-5)
 
 
-@kinds
+@all_kinds
 @pytest.mark.parametrize("seam", ["step back", "jump", "groups", "outer level"])
 def test_joined_logs_give_what_each_gives_alone(kind, seam):
     first, second = X_new, make_dc_motor(200, 50, random_state=2)[0]
@@ -77,7 +78,7 @@ def test_joined_logs_give_what_each_gives_alone(kind, seam):
 def test_jitter_and_rounded_time_stamps_are_no_gaps():
     seconds = np.round(1.05 * np.arange(len(X)))
     stamped = X.set_axis(pd.Timestamp("2024-03-31", tz="CET") + pd.to_timedelta(seconds, "s"))
-    assert learned("pca", window_length=5).fit(stamped, y).diagnose(stamped).decided[4:].all()
+    assert learned("pca", window_length=5).fit(stamped, y).diagnose(stamped).decided.iloc[4:].all()
 
 
 @kinds
@@ -96,9 +97,9 @@ def test_constant_and_collinear_columns_are_harmless_until_they_break(kind):
     X_test, y_test = make_dc_motor(random_state=3)
     assert detector.score(widen(X_test), y_test) > 0.95
     for column, change in [("still", 1e-4), ("copy", 0.01)]:
-        broken = widen(X_new[:300])
+        broken = widen(X_new.iloc[:300])
         broken.iloc[100:, broken.columns.get_loc(column)] += change
-        assert detector.diagnose(broken).alarm[100:].all()
+        assert detector.diagnose(broken).alarm.iloc[100:].all()
 
 
 @kinds

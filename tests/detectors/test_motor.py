@@ -14,7 +14,7 @@ X, y = make_dc_motor(5000, 1000, magnitude=0.25, random_state=0)
 
 def known(model=None, **parameters):
     return ParitySpaceDetector(model or dc_motor_model(), covariance="model", **parameters).fit(
-        X[:1]
+        X.iloc[:1]
     )
 
 

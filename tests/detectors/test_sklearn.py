@@ -80,7 +80,7 @@ def test_residuals_are_named_and_keep_the_index():
     )
     assert list(residuals.columns) == [f"parityspacedetector{i}" for i in range(14)]
     assert residuals.index.equals(X.index)
-    assert np.cov(residuals[7:2000].T) == pytest.approx(np.eye(14), abs=0.03)
+    assert np.cov(residuals.iloc[7:2000].T) == pytest.approx(np.eye(14), abs=0.03)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,9 @@ def test_labels_keep_their_type_and_scores_agree_with_them(labels, dtype):
     assert np.array_equal(detector.classes_[best], predicted)
 
 
-@pytest.mark.parametrize(("given", "labels"), [(None, [0, 1]), (y[:2000], ["normal", "fault"])])
+@pytest.mark.parametrize(
+    ("given", "labels"), [(None, [0, 1]), (y.iloc[:2000], ["normal", "fault"])]
+)
 def test_without_faulty_rows_it_detects_novelty(given, labels):
-    predicted = PCADetector().fit(X[:2000], given).predict(X_new)
+    predicted = PCADetector().fit(X.iloc[:2000], given).predict(X_new)
     assert np.mean(predicted == np.where(y_new == "normal", *labels)) > 0.95

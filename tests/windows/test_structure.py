@@ -6,7 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from skfd.windows import BlockMoments, choose_lags, find_glitches, row_ages, wandering_directions
+from skfd.windows import (
+    BlockMoments,
+    choose_lags,
+    drifting_columns,
+    find_glitches,
+    row_ages,
+    wandering_directions,
+)
 
 
 def blocks_of(values, length):
@@ -50,6 +57,7 @@ def test_an_integrator_wanders_along_the_sensors_that_see_it():
     walk = rng.normal(size=5000).cumsum()
     slow = lfilter([1], [1, -0.9], rng.normal(size=5000))
     values = np.c_[walk, slow, -2 * walk] + 0.1 * rng.normal(size=(5000, 3))
-    (direction,) = wandering_directions(blocks_of(values, 4), np.arange(3))
+    blocks = blocks_of(values, 4)
+    (direction,) = wandering_directions(blocks.law, np.flatnonzero(drifting_columns(blocks)))
     assert direction / direction[0] == pytest.approx([1, 0, -2], abs=1e-3)
     assert direction[1] == 0
