@@ -91,9 +91,8 @@ class Chain:
             return evidence * keep ** len(found.alarm)
         news = np.zeros((len(found.alarm), found.scores.shape[1]))
         # No single row may outweigh the others, or a large fault's label would outlast it.
-        news[found.alarm] = -np.log1p(
-            (found.scores.max(axis=1, keepdims=True) - found.scores) / _SOFT
-        )
+        deficits = found.scores.max(axis=1, keepdims=True) - found.scores
+        news[found.alarm] = -np.log1p(deficits / _SOFT).clip(max=2.5)
         start = np.zeros_like(news[0]) if evidence is None else evidence
         sums = signal.lfilter([1], [1, -keep], news, axis=0, zi=keep * start[None])[0]
         found.scores = sums[found.alarm]

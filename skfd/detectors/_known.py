@@ -58,6 +58,7 @@ def fault_responses(model: StateSpaceModel, generator: WindowResiduals, outputs:
     The shape is (n_faults, n_residuals, L). No fault acts before the window.
     """
     length, size = generator.length, generator.size
+    system: tuple[Floats, Floats, Floats, Floats]
     if generator.prefilter:
         kalman = generator.prefilter.kalman
         white, W = kalman.whitener, generator.matrix
