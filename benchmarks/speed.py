@@ -1,0 +1,210 @@
+"""Print speed and memory, as ratios to the peers', in Markdown. See docs/benchmarks.md."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+from sklearn.base import BaseEstimator
+
+from measure import best_times, half_the_memory, peak_bytes
+from report import environment, make_parser, show, table_head, table_line, verdict, why_not
+from settings import DETECTORS
+from skfd import PCADetector, StateSpaceModel, SubspaceIdentifiedDetector
+from skfd.systems import FilterState, KalmanFilter
+
+Floats = NDArray[np.float64]
+
+FULL_ROWS, QUICK_ROWS = 200_000, 10_000
+
+
+class Result(NamedTuple):
+    work: str
+    skfd: str
+    against: str = ""
+    ratio: str = ""
+    target: str = ""
+
+
+def make_plant(n_states: int, n_inputs: int, n_outputs: int) -> StateSpaceModel:
+    """A random stable plant, the same at every call, with poles of modulus 0.9."""
+    normal = np.random.default_rng(0).standard_normal
+    A = 0.9 * np.linalg.qr(normal((n_states, n_states)))[0]
+    B, C = normal((n_states, n_inputs)) / n_inputs**0.5, normal((n_outputs, n_states))
+    return StateSpaceModel(A, B, C, Q=0.01, R=0.1)
+
+
+def make_log(plant: StateSpaceModel, n_rows: int, seed: int = 1) -> Floats:
+    """Healthy rows: white-noise inputs, then the outputs."""
+    rng = np.random.default_rng(seed)
+    u = rng.standard_normal((n_rows, plant.n_inputs))
+    return np.hstack([u, plant.simulate(u, random_state=rng)])
+
+
+SMALL_PLANT = make_plant(4, 2, 3)
+LARGE_PLANT = make_plant(10, 11, 41)
+
+
+def pca(n_rows: int) -> Iterator[Result]:
+    from pyod.models.pca import PCA
+
+    # Two logs, since pyod's fit already labels its training rows.
+    train, test = (make_log(LARGE_PLANT, n_rows, seed) for seed in (1, 2))
+    lagged_train, lagged_test = _lagged(train, 3), _lagged(test, 3)
+    ours, theirs = best_times(
+        lambda: PCADetector(window_length=3).fit(train).predict(test),
+        lambda: PCA(contamination=0.01).fit(lagged_train).predict(lagged_test),
+    )
+    work = f"`PCADetector(window_length=3)`, fit and predict, {_shape(train)}"
+    yield _faster(work, ours, "pyod's PCA", theirs, target=3)
+
+
+def predict(n_rows: int) -> Iterator[Result]:
+    X = make_log(LARGE_PLANT, n_rows)
+    detector = PCADetector(window_length=3).fit(X)
+    lagged, matrix = _lagged(X, 3), detector.projection_.T.copy()
+    ours, bare = best_times(lambda: detector.predict(X), lambda: lagged @ matrix, repeats=7)
+    work = f"`PCADetector(window_length=3)`, predict, {_shape(X)}"
+    yield _within(work, ours, f"a bare product with {_shape(matrix)}", bare, target=1.5)
+
+
+def subspace(n_rows: int) -> Iterator[Result]:
+    from sippy_unipi import system_identification
+
+    def n4sid(X: Floats) -> None:
+        u, y = X[:, :2].T.copy(), X[:, 2:].T.copy()
+        with half_the_memory():
+            system_identification(y, u, "N4SID", SS_f=10, SS_p=10, SS_fixed_order=4)
+
+    detector = SubspaceIdentifiedDetector(inputs=[0, 1], window_length=10, order=4)
+    work = "`SubspaceIdentifiedDetector(window_length=10, order=4)`, fit"
+    X = make_log(SMALL_PLANT, n_rows)
+    while len(X) >= 1000:
+        try:
+            ours, theirs = best_times(partial(detector.fit, X), partial(n4sid, X))
+        except MemoryError:
+            yield Result(f"{work}, {_shape(X)}", "", "SIPPY's N4SID ran out of memory")
+            X = X[: len(X) // 2]
+        else:
+            yield _faster(f"{work}, {_shape(X)}", ours, "SIPPY's N4SID", theirs, target=20)
+            return
+
+
+def kalman(n_rows: int) -> Iterator[Result]:
+    from statsmodels.tsa.statespace import kalman_filter
+
+    plant, n = SMALL_PLANT, SMALL_PLANT.n_states
+    u, y = (part.copy() for part in np.hsplit(make_log(plant, n_rows), [plant.n_inputs]))
+
+    def ours() -> Floats:
+        stationary = KalmanFilter.of(plant)
+        whitened, _ = stationary.innovations(u, y, FilterState(np.zeros(n), None, np.empty((n, 0))))
+        return whitened @ np.linalg.inv(stationary.whitener).T
+
+    def theirs() -> Floats:
+        other = kalman_filter.KalmanFilter(plant.n_outputs, n)
+        other.bind(y)
+        other["transition"], other["design"], other["selection"] = plant.A, plant.C, plant.Bv
+        other["state_cov"], other["obs_cov"] = plant.Q, plant.R
+        other["state_intercept"] = plant.B @ u.T
+        P = linalg.solve_discrete_are(plant.A.T, plant.C.T, plant.Q, plant.R)
+        other.initialize_known(np.zeros(n), P)
+        # Store the innovations and nothing else, as skfd does.
+        lean = kalman_filter.MEMORY_CONSERVE & ~kalman_filter.MEMORY_NO_FORECAST_MEAN
+        other.set_conserve_memory(lean)
+        return other.filter().forecasts_error.T
+
+    our_time, their_time = best_times(ours, theirs)
+    work = f"Kalman innovations, {n_rows:,} rows"
+    yield _faster(work, our_time, "statsmodels' filter", their_time, target=10)
+    difference = np.abs(ours() - theirs()).max()
+    target = f"≤ 1e-8, {verdict(difference <= 1e-8)}"
+    yield Result("their largest difference from statsmodels'", f"{difference:.0e}", target=target)
+
+
+def scaling(n_rows: int) -> Iterator[Result]:
+    X, detector = make_log(LARGE_PLANT, 10 * n_rows), PCADetector(window_length=3)
+    long, short = best_times(*(partial(_fit_predict, detector, log) for log in (X, X[:n_rows])))
+    work = f"`PCADetector(window_length=3)`, fit and predict, {_shape(X)}"
+    yield _within(work, long, f"{n_rows:,} rows", short, target=11)
+
+
+def memory(n_rows: int) -> Iterator[Result]:
+    X = make_log(LARGE_PLANT, 10 * n_rows)
+    for window in (3, 20):
+        peak = peak_bytes(partial(_fit_predict, PCADetector(window_length=window), X))
+        yield Result(
+            f"`PCADetector(window_length={window})`, extra memory to fit and predict, {_shape(X)}",
+            _megabytes(peak),
+            f"the input: {_megabytes(X.nbytes)}",
+            f"{peak / X.nbytes:.2f}× the size",
+            f"< 1×, {verdict(peak < X.nbytes)}",
+        )
+
+
+def wide(n_rows: int) -> Iterator[Result]:
+    n_columns = 500 if n_rows >= FULL_ROWS else 50
+    X = make_log(make_plant(20, n_columns // 10, n_columns - n_columns // 10), n_rows // 10)
+    for kind in DETECTORS:
+        work = partial(_fit_predict, kind(), X)
+        (seconds,), peak = best_times(work, repeats=1), peak_bytes(work)
+        yield Result(
+            f"`{kind.__name__}()`, fit and predict, {_shape(X)}",
+            f"{seconds:.3g} s, {_megabytes(peak)} extra",
+            f"the input: {_megabytes(X.nbytes)}",
+        )
+
+
+#: To add a row, write a function from the base number of rows to its results, and list it here.
+ROWS: dict[str, Callable[[int], Iterator[Result]]] = {
+    row.__name__: row for row in (pca, predict, subspace, kalman, scaling, memory, wide)
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = make_parser(__doc__, ROWS)
+    parser.add_argument("--quick", action="store_true", help="small sizes, too small to judge by")
+    options = parser.parse_args(arguments)
+    show(environment())
+    print(table_head(Result._fields))
+    for name in options.parts:
+        try:
+            for result in ROWS[name](QUICK_ROWS if options.quick else FULL_ROWS):
+                shown = result._replace(target="") if options.quick else result
+                print(table_line(shown), flush=True)
+        except Exception as error:
+            print(table_line(Result(name, "", why_not(error))), flush=True)
+
+
+def _fit_predict(detector: BaseEstimator, X: Floats) -> None:
+    detector.fit(X).predict(X)
+
+
+def _lagged(X: Floats, window: int) -> Floats:
+    return np.hstack([X[lag : len(X) - window + 1 + lag] for lag in range(window)])
+
+
+def _faster(work: str, ours: float, other: str, theirs: float, target: float) -> Result:
+    ratio = theirs / ours
+    goal = f"≥ {target}×, {verdict(ratio >= target)}"
+    return Result(work, f"{ours:.3g} s", f"{other}: {theirs:.3g} s", f"{ratio:.1f}× as fast", goal)
+
+
+def _within(work: str, ours: float, other: str, base: float, target: float) -> Result:
+    ratio = ours / base
+    goal = f"≤ {target}×, {verdict(ratio <= target)}"
+    return Result(work, f"{ours:.3g} s", f"{other}: {base:.3g} s", f"{ratio:.2f}× the time", goal)
+
+
+def _shape(array: Floats) -> str:
+    return f"{array.shape[0]:,} × {array.shape[1]:,}"
+
+
+def _megabytes(count: int) -> str:
+    return f"{count / 1e6:,.0f} MB"
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,193 @@
+"""Tennessee Eastman: detection, labels and unknown faults. Only training files choose anything."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.model_selection import GridSearchCV
+
+import peers
+from report import Row, percent, show, table, verdict, why_not
+from settings import (
+    ACCUMULATORS,
+    DETECTORS,
+    changed,
+    describe,
+    describe_accumulator,
+    with_and_without_accumulator,
+)
+from skfd import PCADetector
+from skfd.datasets import TENNESSEE_EASTMAN_INPUTS, load_tennessee_eastman
+from skfd.metrics import fault_report, make_detection_scorer
+from skfd.model_selection import ContiguousKFold
+
+WINDOWS = [1, 2, 3, 4]
+FAULTS = list(range(1, 22))
+DETECTABLE = [fault for fault in FAULTS if fault not in (3, 9, 15)]
+UNKNOWN = -1
+
+TARGETS = {
+    "detected, 18": ("≥", 0.96),
+    "detected, 21": ("≥", 0.84),
+    "false alarms, `d00_te`": ("≤", 0.015),
+    "false alarms, before faults": ("≤", 0.015),
+    "right labels, 18": ("≥", 0.92),
+}
+_PUBLISHED_COLUMNS = ["method", "detected, 18", "detected, 21", "false alarms"]
+_PUBLISHED = [
+    ("PCA, Q statistic (Russell, Chiang and Braatz 2000)", 73.0, 62.8, "1, tuned on `d00_te`"),
+    ("dynamic PCA (Yin et al. 2012)", 87.6, 77.2, "10.1"),
+    ("subspace-aided parity (Yin et al. 2012)", 92.2, 80.8, "1.5"),
+    (
+        "DPCA with decorrelated residuals (Rato and Reis 2013)",
+        95.1,
+        83.5,
+        "1, tuned on a second healthy set",
+    ),
+]
+
+_load = cache(load_tennessee_eastman)
+
+
+def figures(y: pd.Series, labels: ArrayLike) -> dict[str, float]:
+    """The shares that `TARGETS` names, in its order. A missed row is a wrong label."""
+    labels = np.asarray(labels)
+    alarm, healthy_file = labels != 0, y.index.get_level_values("run") == 0
+    shares = [
+        alarm[y.isin(DETECTABLE)],
+        alarm[y != 0],
+        alarm[healthy_file],
+        alarm[(y == 0) & ~healthy_file],
+        (labels == y)[y.isin(DETECTABLE)],
+    ]
+    return {name: float(rows.mean()) for name, rows in zip(TARGETS, shares, strict=True)}
+
+
+def detection() -> None:
+    """The chosen detector, the others at its setting, and each fault."""
+    chosen = _search().best_estimator_
+    y = _load("test")[1]
+    ours = {describe(each): _predict(each) for each in with_and_without_accumulator(chosen)}
+    rows = [_row(name, labels) for name, labels in ours.items()]
+    for kind in DETECTORS[1:]:
+        for inputs in (TENNESSEE_EASTMAN_INPUTS, None):
+            other = kind(
+                inputs=inputs, window_length=chosen.window_length, accumulator=chosen.accumulator
+            )
+            try:
+                rows.append(_row(describe(other), _predict(other)))
+            except ValueError as error:
+                rows.append({"method": f"{describe(other)}: {why_not(error)}"})
+    targets = _against_targets(figures(y, ours[describe(chosen)]))
+    show("### Tennessee Eastman", table([*rows, {"method": "target for the first row", **targets}]))
+    show("### Tennessee Eastman: each fault", table(_per_fault(y, *ours.values())))
+    show(
+        "### Tennessee Eastman: the search",
+        "Cross-validated detection on the training files. "
+        '"over" had more than 5% false alarms in a fold.',
+        table(_search_scores()),
+    )
+
+
+def unknown_faults() -> None:
+    """Leave each fault out of training, and fit with and without `unknown_label`."""
+    chosen = _search().best_estimator_
+    X, y = _load("train")
+    X_test, y_test = _load("test")
+    shares = {}
+    for fault in DETECTABLE:
+        plain, wary = (
+            changed(chosen, unknown_label=label).fit(X[y != fault], y[y != fault]).predict(X_test)
+            for label in (None, UNKNOWN)
+        )
+        known = y_test.isin(DETECTABLE) & (y_test != fault)
+        before, after = ((labels == y_test)[known].mean() for labels in (plain, wary))
+        shares[fault] = {
+            "its alarms called unknown": np.mean(wary[(y_test == fault) & (wary != 0)] == UNKNOWN),
+            "right labels on the other 17": after,
+            "the same without `unknown_label`": before,
+            "cost, points": before - after,
+        }
+    found = pd.DataFrame(shares).T
+    most, cost = (found["its alarms called unknown"] > 0.5).sum(), found["cost, points"].max()
+    found.loc["mean"] = found.mean()
+    show(
+        "### Tennessee Eastman: unknown faults",
+        f"Most alarms are called unknown for {most} of the {len(DETECTABLE)} faults (target: each, "
+        f"{verdict(most == len(DETECTABLE))}).\nThe largest cost is {percent(cost)} points "
+        f"(target: at most 5, {verdict(cost <= 0.05)}).",
+        table({"left out": fault, **row.map(percent)} for fault, row in found.iterrows()),
+    )
+
+
+def peer_results() -> None:
+    """The same figures for the other libraries, and those in the literature."""
+    rows = []
+    for name, peer in (peers.DETECTORS | peers.CLASSIFIERS).items():
+        data = (*_load("train"), _load("test")[0])
+        try:
+            found = peers.run(peer, *data)
+        except Exception as error:
+            rows.append({"method": f"{name}: {why_not(error)}"})
+            continue
+        for variant, labels in found.items():
+            row = _row(f"{name}, {variant}", labels)
+            rows.append(row if name in peers.CLASSIFIERS else {**row, "right labels, 18": "n/a"})
+    show(
+        "### Tennessee Eastman: peers",
+        table(rows),
+        "Published figures, from third-party transcriptions of the papers' tables:",
+        table(dict(zip(_PUBLISHED_COLUMNS, row, strict=True)) for row in _PUBLISHED),
+    )
+
+
+@cache
+def _search() -> GridSearchCV:
+    return GridSearchCV(
+        PCADetector(),
+        {"window_length": WINDOWS, "accumulator": ACCUMULATORS},
+        # A fold has only 100 healthy rows, so its false alarms scatter widely around 1%.
+        scoring=make_detection_scorer(max_false_alarm_rate=0.05),
+        cv=ContiguousKFold(5),
+    ).fit(*_load("train"))
+
+
+def _search_scores() -> list[Row]:
+    results = _search().cv_results_
+    rows = {window: {"window": window} for window in WINDOWS}
+    for setting, score in zip(results["params"], results["mean_test_score"], strict=True):
+        cell = "over" if score < 0 else percent(score)
+        rows[setting["window_length"]][describe_accumulator(setting["accumulator"])] = cell
+    return list(rows.values())
+
+
+def _predict(detector: BaseEstimator) -> ArrayLike:
+    return detector.fit(*_load("train")).predict(_load("test")[0])
+
+
+def _row(method: str, labels: ArrayLike) -> Row:
+    found = figures(_load("test")[1], labels)
+    return {"method": method, **{name: percent(share, 2) for name, share in found.items()}}
+
+
+def _against_targets(found: dict[str, float]) -> Row:
+    return {
+        name: f"{sign} {100 * bound:g}, "
+        + verdict(found[name] >= bound if sign == "≥" else found[name] <= bound)
+        for name, (sign, bound) in TARGETS.items()
+    }
+
+
+def _per_fault(y: pd.Series, *predictions: ArrayLike) -> list[Row]:
+    """The figures of the chosen detector and then, if given, of it without its accumulator."""
+    rows = {fault: {"fault": fault} for fault in FAULTS}
+    for suffix, labels in zip(["", ", no accumulator"], predictions, strict=False):
+        for fault, found in fault_report(y, labels).loc[FAULTS].iterrows():
+            rows[fault] |= {
+                f"detected{suffix}": percent(found["alarm_rate"]),
+                f"delay{suffix}": "never" if found["missed"] else f"{found['delay']:.0f}",
+                f"right labels{suffix}": percent(found["correct_rate"]),
+            }
+    return list(rows.values())
