@@ -1,8 +1,16 @@
 """Fault detection and isolation from sensor logs, as scikit-learn estimators."""
 
 from . import datasets, metrics, model_selection
-from .decisions import Cusum, Ewma, IntervalSums
-from .detectors import ParitySpaceDetector, PCADetector, SubspaceIdentifiedDetector, identify
+from .decisions import Cusum, Ewma, IntervalSums, MixtureNoise
+from .detectors import (
+    GLRDetector,
+    ParitySpaceDetector,
+    PCADetector,
+    StepGLRDetector,
+    SubspaceIdentifiedDetector,
+    TrackingSubspaceDetector,
+    identify,
+)
 from .systems import StateSpaceModel
 
 __version__ = "0.1.0"
@@ -10,11 +18,15 @@ __version__ = "0.1.0"
 __all__ = [
     "Cusum",
     "Ewma",
+    "GLRDetector",
     "IntervalSums",
+    "MixtureNoise",
     "PCADetector",
     "ParitySpaceDetector",
     "StateSpaceModel",
+    "StepGLRDetector",
     "SubspaceIdentifiedDetector",
+    "TrackingSubspaceDetector",
     "datasets",
     "identify",
     "metrics",

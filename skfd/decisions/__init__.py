@@ -1,26 +1,44 @@
 """From rows to decisions. Internal, but for what `skfd` exports: the other names may change."""
 
 from ._accumulators import Accumulator, Cusum, Ewma, IntervalSums
-from ._chain import Chain, Decisions, FrozenColumns
+from ._chain import Chain, Decisions, FrozenColumns, Generator
+from ._innovations import InnovationResiduals
 from ._isolation import MIN_WINDOWS, AngleIsolator, Isolator, LikelihoodIsolator
-from ._residuals import Innovations, WindowResiduals, parity_projection
+from ._mixture import MixtureTest
+from ._noise import MixtureNoise, intrinsic_accuracy, relative_accuracy
+from ._residuals import Residuals, WindowResiduals, parity_projection
+from ._sparse import sparse_sizes
+from ._statistics import BestF, BestSubspace, Energy, Subspaces, Test, TrackingSubspace
 from ._thresholds import calibrate_accumulator, tail_quantile
 
 __all__ = [
     "MIN_WINDOWS",
     "Accumulator",
     "AngleIsolator",
+    "BestF",
+    "BestSubspace",
     "Chain",
     "Cusum",
     "Decisions",
+    "Energy",
     "Ewma",
     "FrozenColumns",
-    "Innovations",
+    "Generator",
+    "InnovationResiduals",
     "IntervalSums",
     "Isolator",
     "LikelihoodIsolator",
+    "MixtureNoise",
+    "MixtureTest",
+    "Residuals",
+    "Subspaces",
+    "Test",
+    "TrackingSubspace",
     "WindowResiduals",
     "calibrate_accumulator",
+    "intrinsic_accuracy",
     "parity_projection",
+    "relative_accuracy",
+    "sparse_sizes",
     "tail_quantile",
 ]

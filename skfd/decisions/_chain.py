@@ -11,8 +11,12 @@ from scipy import signal
 from .._typing import Bools, Floats, Ints
 from ..windows import BlockMoments, chunks
 from ._accumulators import FittedAccumulator
+from ._innovations import InnovationResiduals
 from ._isolation import Isolator
-from ._residuals import WindowResiduals
+from ._residuals import Residuals, WindowResiduals
+from ._statistics import Energy, Test
+
+Generator = WindowResiduals | InnovationResiduals
 
 _PATIENCE = 2  # a label may take this many times longer than an alarm
 _SOFT = 10  # a log-likelihood ratio beyond this counts only by its logarithm
@@ -48,7 +52,7 @@ class FrozenColumns:
 class Decisions:
     """What a chain finds for some rows. `scores` has a row per alarm and a column per fault."""
 
-    residuals: Floats
+    residuals: Residuals
     decided: Bools
     statistic: Floats
     alarm: Bools
@@ -59,26 +63,35 @@ class Decisions:
 class Chain:
     """rows → whitened residuals → statistic → accumulated → alarm → fault scores."""
 
-    generator: WindowResiduals
+    generator: Generator
+    test: Test = field(default_factory=Energy)
     frozen: FrozenColumns = field(default_factory=FrozenColumns)
     accumulator: FittedAccumulator | None = None
     threshold: float = np.inf
     isolator: Isolator | None = None
     allow_unknown: bool = False
 
+    @property
+    def is_filtered(self) -> bool:
+        """Whether a residual depends on rows before its window."""
+        return isinstance(self.generator, InnovationResiduals)
+
     def step(self, rows: Floats, state: Any) -> tuple[Decisions, Any]:
         """Decide the next rows of a run. `state` is None at its start, and is never changed."""
         window, accumulated, evidence = state or (None, None, None)
         residuals, window = self.generator(self.frozen(np.asarray(rows, dtype=np.float64)), window)
-        statistic = np.einsum("ij,ij->i", residuals, residuals)
-        decided = ~np.isnan(statistic)
-        if not decided.all():
-            residuals[~decided], statistic[~decided] = 0, 0
+        decided = ~np.isnan(residuals.values @ np.ones(self.generator.size))
+        if decided.all():
+            statistic = self.test(residuals)
+        else:
+            residuals.values[~decided], statistic = 0, np.zeros(len(rows))
+            if decided.any():
+                statistic[decided] = self.test(residuals[decided])
         if self.accumulator:
             statistic[decided], accumulated = self.accumulator(statistic[decided], accumulated)
         found = Decisions(residuals, decided, statistic, decided & (statistic > self.threshold))
         if self.isolator and found.alarm.any():
-            found.scores = self.isolator.scores(residuals[found.alarm], self.allow_unknown)
+            found.scores = self.isolator.scores(residuals.values[found.alarm], self.allow_unknown)
         if self.accumulator and (found.scores is not None or evidence is not None):
             evidence = self._gather(found, evidence, self.accumulator.memory)
         return found, (window, accumulated, evidence)

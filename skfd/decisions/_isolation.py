@@ -7,32 +7,59 @@ fault that is none of them.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import optimize, special
 
 from .._typing import Floats
 from ..windows import Moments
+from ._statistics import Subspaces
 
 MIN_WINDOWS = 10  # fewer say nothing about a fault's covariance
 _SIZES = np.array([1.0, 4.0, 16.0, 64.0, 256.0])  # of a fault, relative to training
 _MISFIT_RATE = 0.01  # the share of a known fault's rows that may seem not to fit it
 
 
-@dataclass(frozen=True)
-class AngleIsolator:
-    """The smallest angle to the fault vectors (n_faults, n_residuals), whatever the sign."""
+class Isolator(Protocol):
+    """`vectors` (n_faults, n_residuals) are the residuals' means under faults of size 1."""
 
-    vectors: Floats
+    @property
+    def vectors(self) -> Floats: ...
 
     def scores(self, residuals: Floats, unknown: bool) -> Floats:
-        """Each fault's log-likelihood at its best size, up to a constant per row."""
-        norms = np.linalg.norm(self.vectors, axis=1)
-        explained = (residuals @ self.vectors.T / np.where(norms > 0, norms, np.inf)) ** 2
+        """Each fault's log-likelihood, up to a constant per row."""
+
+    def magnitudes(self, residuals: Floats, fault: int) -> Floats:
+        """The fault's signed size in each row."""
+
+
+@dataclass(frozen=True)
+class AngleIsolator:
+    """The smallest angle to a subspace per fault: for a step, the line along its vector.
+
+    `sizes[k]` takes the parameters of fault k to its size.
+    """
+
+    vectors: Floats
+    subspaces: Subspaces
+    sizes: Floats
+
+    @classmethod
+    def of_vectors(cls, vectors: Floats) -> "AngleIsolator":
+        return cls(vectors, Subspaces.of(vectors[..., None]), np.ones((len(vectors), 1)))
+
+    def scores(self, residuals: Floats, unknown: bool) -> Floats:
+        explained = self.subspaces.evidence(residuals)
         if unknown:  # a known fault leaves only noise, and an error of 10° in its vector
             noise = special.chdtri(residuals.shape[1], _MISFIT_RATE)
             explained = np.c_[explained, 0.97 * np.sum(residuals**2, axis=1) - noise]
         return explained / 2
+
+    def magnitudes(self, residuals: Floats, fault: int) -> Floats:
+        return (
+            self.subspaces.estimate(residuals, np.full(len(residuals), fault)) @ self.sizes[fault]
+        )
 
 
 @dataclass(frozen=True)
@@ -59,7 +86,6 @@ class LikelihoodIsolator:
         return cls(vectors, axes, variances, misfits, any_size)
 
     def scores(self, residuals: Floats, unknown: bool) -> Floats:
-        """Each fault's log-likelihood, up to a constant."""
         fits = np.array([self._fit_of(residuals, k) for k in range(len(self.vectors))])
         scores, distances = fits[:, 0].T, fits[:, 1].T
         if not unknown:
@@ -71,6 +97,10 @@ class LikelihoodIsolator:
         log_power = np.log(np.mean(residuals**2, axis=1).clip(min=1))
         vague = -size / 2 * (1 + (1 + self._breadth[best]) / 2 * log_power) - np.sqrt(2 * size)
         return np.c_[scores, np.maximum(far, vague)]
+
+    def magnitudes(self, residuals: Floats, fault: int) -> Floats:
+        vector = self.vectors[fault]
+        return residuals @ vector / max(vector @ vector, 1e-300)
 
     @cached_property
     def _breadth(self) -> Floats:
@@ -102,9 +132,6 @@ class LikelihoodIsolator:
         best = (distance + cost).argmin(axis=1)
         distance = distance[np.arange(len(z)), best]
         return -(distance + cost[best]) / 2, distance
-
-
-Isolator = AngleIsolator | LikelihoodIsolator
 
 
 def _fault_law(blocks: Sequence[Moments]) -> tuple[Floats, Floats, Floats, float]:

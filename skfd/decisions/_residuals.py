@@ -1,4 +1,4 @@
-"""Whitened residuals: a linear map of each window of rows, or of Kalman innovations."""
+"""Whitened residuals: a linear map of each window of rows."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,42 +7,38 @@ from typing import Any
 import numpy as np
 
 from .._linalg import invert_lower, lower_root
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..systems import (
-    FilterState,
-    KalmanFilter,
     StateSpaceModel,
     noise_covariance,
     parity_basis,
     toeplitz,
 )
-from ..windows import WindowLaw, stack_windows
+from ..windows import WindowLaw, slide
 
 
-@dataclass(frozen=True)
-class Innovations:
-    """A Kalman filter, and the columns of the log that are its inputs and outputs."""
+@dataclass
+class Residuals:
+    """Whitened residuals, a row each, and the windows of any further signals that a test needs."""
 
-    kalman: KalmanFilter
-    inputs: Ints
-    outputs: Ints
+    values: Floats
+    signals: Floats | None = None
 
-    def __call__(self, rows: Floats, state: FilterState | None) -> tuple[Floats, FilterState]:
-        return self.kalman.innovations(rows[:, self.inputs], rows[:, self.outputs], state)
+    def __getitem__(self, rows: Bools) -> "Residuals":
+        return Residuals(self.values[rows], None if self.signals is None else self.signals[rows])
 
 
 @dataclass(frozen=True)
 class WindowResiduals:
     """The residual r = root⁻¹ (projection · window - mean), of unit covariance.
 
-    A window is `length` stacked rows, oldest first: of the log, or of `prefilter`'s output.
+    A window is `length` stacked rows, oldest first.
     """
 
     length: int
     projection: Floats
     mean: Floats
     root: Floats
-    prefilter: Innovations | None = None
 
     @classmethod
     def from_law(cls, projection: Floats, law: WindowLaw) -> "WindowResiduals":
@@ -73,15 +69,6 @@ class WindowResiduals:
         root = np.linalg.cholesky(covariance)
         return cls(length, projection, projection @ at_rest.ravel(), root)
 
-    @classmethod
-    def from_filter(
-        cls, model: StateSpaceModel, length: int, inputs: Ints, outputs: Ints
-    ) -> "WindowResiduals":
-        """A window of Kalman innovations, which is the test with a smoothed initial state."""
-        identity = np.eye(length * model.n_outputs)
-        prefilter = Innovations(KalmanFilter.of(model), inputs, outputs)
-        return cls(length, identity, np.zeros(len(identity)), identity, prefilter)
-
     @property
     def size(self) -> int:
         """Number of residuals."""
@@ -101,19 +88,27 @@ class WindowResiduals:
         """The mean, whitened."""
         return self.whitener @ self.mean
 
-    def __call__(self, rows: Floats, state: Any) -> tuple[Floats, Any]:
+    def __call__(self, rows: Floats, history: Any) -> tuple[Residuals, Any]:
         """Return a residual per row, NaN where there is none, and the state to continue from."""
-        history, filter_state = state or (None, None)
-        if self.prefilter:
-            rows, filter_state = self.prefilter(rows, filter_state)
-        signal = rows if history is None else np.concatenate([history, rows])
-        windows = np.ascontiguousarray(stack_windows(signal, self.length))
+        windows, history = slide(rows, history, self.length)
         residuals = np.empty((len(rows), self.size))
         early = len(rows) - len(windows)
         residuals[:early] = np.nan
-        np.matmul(windows, self.matrix.T, out=residuals[early:])
+        np.matmul(np.ascontiguousarray(windows), self.matrix.T, out=residuals[early:])
         residuals -= self.offset
-        return residuals, (signal[max(len(signal) - self.length + 1, 0) :].copy(), filter_state)
+        return Residuals(residuals), history
+
+    def response(
+        self, model: StateSpaceModel, outputs: Ints, into: Floats, through: Floats
+    ) -> Floats:
+        """How a unit of each signal in each row of the window moves the residuals.
+
+        The signals enter the state by `into` and the outputs by `through`, from the window's first
+        row on. The shape is (n_signals, n_residuals, L).
+        """
+        W = self.matrix.reshape(self.size, self.length, -1)[:, :, outputs].reshape(self.size, -1)
+        H = W @ toeplitz(model.A, into, model.C, through, self.length)
+        return H.reshape(self.size, self.length, -1).transpose(2, 0, 1)
 
 
 def parity_projection(model: StateSpaceModel, length: int, inputs: Ints, outputs: Ints) -> Floats:

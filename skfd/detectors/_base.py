@@ -10,7 +10,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy import stats
 from sklearn.base import (
     BaseEstimator,
     ClassifierMixin,
@@ -117,7 +116,7 @@ class BaseDetector(
         log = self._read(X, groups)
         residuals = np.empty((len(log.values), self._n_features_out))
         for rows, found in self._scan(log, isolate=False):
-            residuals[rows] = found.residuals
+            residuals[rows] = found.residuals.values
         return residuals
 
     def fit_transform(
@@ -151,7 +150,9 @@ class BaseDetector(
             scores[rows] = margin[:, None]
             scores[rows, self._classes.normal] = -margin
             if self._chain.isolator is not None:
-                fits = self._chain.isolator.scores(found.residuals, self._chain.allow_unknown)
+                fits = self._chain.isolator.scores(
+                    found.residuals.values, self._chain.allow_unknown
+                )
                 if found.scores is not None:
                     fits[found.alarm] = found.scores
                 scores[rows, self._candidates] += fits - fits.max(axis=1, keepdims=True)
@@ -174,9 +175,7 @@ class BaseDetector(
         `magnitude` is the fault's signed size relative to its fault vector: 0 without an alarm,
         and NaN for an unknown fault.
         """
-        parts = [self._evidence(found) for _, found in self._scan(self._read(X, groups))]
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return pd.DataFrame(columns, index=X.index if isinstance(X, pd.DataFrame) else None)
+        return self._tabulate(X, groups, self._evidence)
 
     @property
     def classes_(self) -> NDArray[Any]:
@@ -283,7 +282,7 @@ class BaseDetector(
             healthy = design.healthy_statistics()
             accumulator, threshold = calibrate_accumulator(self.accumulator, healthy, rate)
         elif self.threshold == "chi2" or design.exact:
-            threshold = float(stats.chi2.isf(rate, chain.generator.size))
+            threshold = float(chain.test.law(chain.generator.size).isf(rate))
         else:
             threshold = tail_quantile(design.healthy_statistics(), rate)
         return replace(chain, accumulator=accumulator, threshold=threshold)
@@ -302,12 +301,12 @@ class BaseDetector(
                     raise ValueError(f"{message} Add rows, drop that fault or shorten the window.")
                 warnings.warn(f"{message} Its label will be unreliable.", stacklevel=4)
         isolator = LikelihoodIsolator.fit(moments, any_size=self.isolation == "auto")
-        return AngleIsolator(isolator.vectors) if self.isolation == "angle" else isolator
+        return AngleIsolator.of_vectors(isolator.vectors) if self.isolation == "angle" else isolator
 
     def _scan(self, log: Log, isolate: bool = True) -> Iterator[tuple[slice, Decisions]]:
         """Run the chain over a log, and warn if much of the log stays undecided."""
         chain = self._chain if isolate else replace(self._chain, isolator=None)
-        if self.window_length_ > 1 or chain.generator.prefilter or chain.accumulator:
+        if self.window_length_ > 1 or chain.is_filtered or chain.accumulator:
             log.require_order()
         undecided = 0
         for rows, found in chain.scan(log.values, log.starts):
@@ -315,6 +314,14 @@ class BaseDetector(
             yield rows, found
         if undecided > 0.2 * len(log.values):
             warnings.warn(log.why_undecided(undecided, self.window_length_), stacklevel=3)
+
+    def _tabulate(
+        self, X: ArrayLike, groups: ArrayLike | None, columns: Callable[[Decisions], dict[Any, Any]]
+    ) -> pd.DataFrame:
+        """A table on X's index, from the columns of each chunk's decisions."""
+        parts = [columns(found) for _, found in self._scan(self._read(X, groups))]
+        table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return pd.DataFrame(table, index=X.index if isinstance(X, pd.DataFrame) else None)
 
     def _classes_of(self, found: Decisions) -> NDArray[np.intp]:
         classes = np.full(len(found.alarm), self._classes.normal)
@@ -327,9 +334,9 @@ class BaseDetector(
     def _evidence(self, found: Decisions) -> dict[str, NDArray[Any]]:
         classes = self._classes_of(found)
         magnitude = np.where(found.alarm, np.nan, 0.0)
-        for fault, vector in zip(self._classes.faults, self.fault_vectors_, strict=True):
-            if (rows := classes == fault).any():
-                magnitude[rows] = found.residuals[rows] @ vector / (vector @ vector)
+        for k, fault in enumerate(self._classes.faults):
+            if self._chain.isolator and (rows := classes == fault).any():
+                magnitude[rows] = self._chain.isolator.magnitudes(found.residuals.values[rows], k)
         return {
             "statistic": found.statistic,
             "threshold": np.full(len(classes), self.threshold_),

@@ -1,7 +1,8 @@
 """The part of a docstring that all detectors share. It stands in for "{shared}"."""
 
 SHARED = """window_length : "auto" or int, default "auto"
-    Rows per window. "auto" takes as many as help to predict held-out healthy rows.
+    Rows per window. "auto" takes as many as help to predict held-out healthy rows or, where
+    the noise comes from a model, four times the fewest that check every output.
 false_alarm_rate : float, default 0.01
     The share of unseen healthy rows that raise an alarm.
 threshold : "auto", "chi2" or float, default "auto"

@@ -1,116 +1,157 @@
 """The steps that detectors share when the user brings a model."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._random import make_generator
 from .._typing import Floats, Ints, Seed
-from ..decisions import Chain, WindowResiduals
-from ..systems import StateSpaceModel, parity_basis, toeplitz
+from ..decisions import Chain, Generator, InnovationResiduals, MixtureNoise, WindowResiduals
+from ..systems import KalmanFilter, StateSpaceModel, as_matrix, parity_basis, toeplitz
 from ..windows import Sampling
 from ._log import Columns, Log
 from ._training import require_memory
 
+Uncertainty = Sequence[Mapping[str, ArrayLike]] | None
 
-def match_model(model: Any, log: Log, inputs: Columns) -> tuple[Ints, Ints]:
-    """Check that the model fits the log, and return the columns of its inputs and outputs."""
-    if not isinstance(model, StateSpaceModel):
-        raise TypeError(
-            f"model must be a StateSpaceModel, not {type(model).__name__}. "
-            "StateSpaceModel.from_system converts systems of scipy.signal and python-control; "
-            "input columns go in inputs=."
-        )
-    clock = log.clock if len(log.values) > 10 else None
-    if clock and model.dt and not clock.sampling.agrees_with(Sampling(model.dt, model.dt)):
-        message = f"This log has a sampling period of {clock}, but the model's is {model.dt:g} s."
-        if clock.unit == "seconds":
-            raise ValueError(message)
-        if clock.unit == "numbers":
-            warnings.warn(
-                f"{message} That is wrong, unless the index has another unit.", stacklevel=5
+
+@dataclass(frozen=True)
+class Plant:
+    """A model, and the columns of a log that are its inputs and outputs."""
+
+    model: StateSpaceModel
+    inputs: Ints
+    outputs: Ints
+
+    @classmethod
+    def of(cls, model: Any, log: Log, inputs: Columns) -> "Plant":
+        """Check that the model fits the log."""
+        if not isinstance(model, StateSpaceModel):
+            raise TypeError(
+                f"model must be a StateSpaceModel, not {type(model).__name__}. "
+                "StateSpaceModel.from_system converts systems of scipy.signal and python-control; "
+                "input columns go in inputs=."
             )
-    return log.split_columns(inputs, model)
+        clock = log.clock if len(log.values) > 10 else None
+        if clock and model.dt and not clock.sampling.agrees_with(Sampling(model.dt, model.dt)):
+            message = (
+                f"This log has a sampling period of {clock}, but the model's is {model.dt:g} s."
+            )
+            if clock.unit == "seconds":
+                raise ValueError(message)
+            if clock.unit == "numbers":
+                warnings.warn(
+                    f"{message} Unless the index has another unit, resample.", stacklevel=5
+                )
+        return cls(model, *log.split_columns(inputs, model))
 
+    def shortest_window(self) -> int:
+        """The window in which every output is observed for long enough to be checked."""
+        lengths = range(1, self.model.n_states + 2)
+        growth = np.diff([0] + [len(parity_basis(self.model, length)) for length in lengths])
+        return int(np.argmax(growth == growth[-1])) + 1
 
-def shortest_window(model: StateSpaceModel) -> int:
-    """The window in which every output is observed for long enough to be checked."""
-    lengths = range(1, model.n_states + 2)
-    sizes = [0] + [len(parity_basis(model, length)) for length in lengths]
-    growth = np.diff(sizes)
-    return int(np.argmax(growth == growth[-1])) + 1
+    def window(self, window_length: int | str) -> int:
+        """The window to use with no data to choose by: "auto" is four times the shortest."""
+        model = self.model
+        if isinstance(window_length, str):
+            return 4 * self.shortest_window() if model.n_states else 1
+        width = window_length * (model.n_inputs + model.n_outputs + len(model.Q))
+        require_memory(width, 8, f"window_length={window_length}")
+        return int(window_length)
 
+    def parity(self, length: int) -> WindowResiduals:
+        """The normalised parity space. Warns if the model has states that no output sees."""
+        model, n = self.model, self.model.n_states
+        if n and (
+            hidden := n
+            - n * model.n_outputs
+            + len(parity_basis(model.replace(Bd=None, Dd=None), n))
+        ):
+            warnings.warn(
+                f"The model is not observable: no output sees {hidden} of its {n} states, or a "
+                "fault that acts on them alone.",
+                stacklevel=5,
+            )
+        return WindowResiduals.from_model(model, length, self.inputs, self.outputs)
 
-def window_for(model: StateSpaceModel, window_length: int | str) -> int:
-    """The window to use with no data to choose by: "auto" is four times the shortest."""
-    if isinstance(window_length, str):
-        return 4 * shortest_window(model) if model.n_states else 1
-    width = window_length * (model.n_inputs + model.n_outputs + len(model.Q))
-    require_memory(width, 8, f"window_length={window_length}")
-    return int(window_length)
+    def innovations(
+        self, length: int, uncertainty: Uncertainty = None, signals: Ints | None = None
+    ) -> InnovationResiduals:
+        """Windows of the Kalman filter's innovations."""
+        if self.model.Bd.any() or self.model.Dd.any():
+            raise ValueError(
+                "A Kalman filter cannot decouple the model's disturbances (Bd, Dd). Describe them "
+                "as process noise (Bv, Q), or use a test in the parity space."
+            )
+        directions = np.array(list(map(self._direction, uncertainty))) if uncertainty else None
+        kalman = KalmanFilter.of(self.model)
+        return InnovationResiduals(length, kalman, self.inputs, self.outputs, directions, signals)
 
-
-def fault_responses(model: StateSpaceModel, generator: WindowResiduals, outputs: Ints) -> Floats:
-    """How a unit of each fault in each row of the window moves the whitened residuals.
-
-    The shape is (n_faults, n_residuals, L). No fault acts before the window.
-    """
-    length, size = generator.length, generator.size
-    system: tuple[Floats, Floats, Floats, Floats]
-    if generator.prefilter:
-        kalman = generator.prefilter.kalman
-        white, W = kalman.whitener, generator.matrix
-        system = (
-            kalman.transition,
-            model.Bf - kalman.K @ model.Df,
-            white @ model.C,
-            white @ model.Df,
+    def _direction(self, error: Any) -> Floats:
+        if not isinstance(error, Mapping) or not error or set(error) - {"A", "B"}:
+            raise ValueError(
+                "uncertainty must be a list of dicts with the keys 'A' and 'B', or one of them, "
+                f"but holds {error!r}."
+            )
+        n, shapes = self.model.n_states, {"A": self.model.n_states, "B": self.model.n_inputs}
+        why = "that of the model's matrix"
+        return np.hstack(
+            [as_matrix(f"uncertainty's {k}", error.get(k), n, m, why) for k, m in shapes.items()]
         )
-    else:
-        W = generator.matrix.reshape(size, length, -1)[:, :, outputs].reshape(size, -1)
-        system = model.A, model.Bf, model.C, model.Df
-    return (W @ toeplitz(*system, length)).reshape(size, length, -1).transpose(2, 0, 1)
 
-
-def visible(model: StateSpaceModel, responses: Floats, length: int) -> Floats:
-    """Zero the responses (a fault each) that are mere rounding error, and warn of those faults."""
-    H = toeplitz(model.A, model.Bf, model.C, model.Df, length).reshape(
-        length, model.n_outputs, length, -1
-    )
-    noise = np.sqrt(np.diag(model.R)).clip(min=1e-300)[:, None, None]
-    plain = np.sqrt(np.sum((H / noise) ** 2, axis=(0, 1, 2))) if np.diag(model.R).all() else 1
-    hidden = (
-        np.linalg.norm(responses.reshape(len(responses), -1), axis=1) <= 1e-9 * plain
-        if len(responses)
-        else np.zeros(0, bool)
-    )
-    if hidden.any():
-        warnings.warn(
-            f"The faults {np.array(model.fault_names)[hidden].tolist()} are invisible to this "
-            f"test: in a window of {length} they look like an initial state or a disturbance, so "
-            "they raise no alarm once they fill it.",
-            stacklevel=6,
+    def fault_responses(self, generator: Generator, basis: Floats) -> tuple[Floats, Floats]:
+        """How each fault, with each profile in `basis`, moves the residuals; and per fault the
+        size below which a response is mere rounding. Warns of faults with no more than that."""
+        model, length = self.model, generator.length
+        responses = generator.response(model, self.outputs, model.Bf, model.Df) @ basis
+        H = toeplitz(model.A, model.Bf, model.C, model.Df, length)
+        gain = np.abs(
+            generator.response(model, self.outputs, 0 * model.C.T, np.eye(model.n_outputs))
         )
-    responses = responses.copy()
-    responses[hidden] = 0
-    return responses
+        reach = np.abs(H).reshape(length, model.n_outputs, length, -1).max(axis=(0, 2))
+        negligible = 1e-9 * gain.max(axis=(1, 2)) @ reach * np.abs(basis).max()
+        hidden = np.abs(responses).max(axis=(1, 2)) <= negligible
+        if hidden.any():
+            warnings.warn(
+                f"The faults {np.array(model.fault_names)[hidden].tolist()} are invisible to this "
+                f"test: once they fill a window of {length}, no residual reacts to them.",
+                stacklevel=5,
+            )
+        return responses * ~hidden[:, None, None], negligible
 
+    def simulate(
+        self,
+        chain: Chain,
+        rate: float,
+        seed: Seed,
+        *,
+        drive: Floats | None = None,
+        noises: Sequence[MixtureNoise] = (),
+        alarms: int = 2000,
+    ) -> Floats:
+        """The chain's statistic on a healthy log that the model makes, long enough for `alarms`.
 
-def simulated_statistics(
-    model: StateSpaceModel, chain: Chain, inputs: Ints, outputs: Ints, rate: float, seed: Seed
-) -> Floats:
-    """The chain's statistic on a healthy log that the model makes, long enough for `rate`."""
-    rng = make_generator(seed)
-    length, rows = chain.generator.length, int(np.clip(2000 / rate, 100_000, 2_000_000))
-    # An unstable plant is restarted before its growth swamps the noise.
-    growth = np.log(np.abs(np.linalg.eigvals(model.A)).max(initial=1)) + 1e-9
-    run = int(np.clip(15 / growth, 2 * length, rows))
-    values = np.empty((rows // run * run, len(inputs) + len(outputs)))
-    values[:, inputs] = model.input_offset
-    values[:, outputs] = np.vstack(
-        [model.simulate(run, random_state=rng) for _ in range(rows // run)]
-    )
-    scan = replace(chain, isolator=None).scan(values, np.arange(len(values)) % run == 0)
-    return np.concatenate([found.statistic[found.decided] for _, found in scan])
+        The inputs repeat the rows of `drive`, or rest. `noises` replace the measurement noise.
+        """
+        model, rng, length = self.model, make_generator(seed), chain.generator.length
+        rows = int(np.clip(alarms / rate, 25 * alarms, 500 * alarms))
+        # An unstable plant is restarted before its growth swamps the noise.
+        growth = np.log(np.abs(np.linalg.eigvals(model.A)).max(initial=1)) + 1e-9
+        run = int(np.clip(15 / growth, 2 * length, rows))
+        values = np.empty((rows // run * run, len(self.inputs) + len(self.outputs)))
+        drive = model.input_offset[None] if drive is None else drive
+        values[:, self.inputs] = drive[np.arange(len(values)) % len(drive)]
+        if noises:
+            model = model.replace(R=0)
+        for first in range(0, len(values), run):
+            part = values[first : first + run]
+            part[:, self.outputs] = model.simulate(part[:, self.inputs], random_state=rng)
+        for column, noise in zip(self.outputs, noises, strict=False):
+            values[:, column] += noise.rvs(len(values), rng) - noise.mean()
+        scan = replace(chain, isolator=None).scan(values, np.arange(len(values)) % run == 0)
+        return np.concatenate([found.statistic[found.decided] for _, found in scan])

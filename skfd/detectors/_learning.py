@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from .._parameters import check_count
 from .._typing import Ints
-from ..decisions import Chain, FrozenColumns, WindowResiduals
+from ..decisions import Chain, FrozenColumns, Generator
 from ..windows import BlockMoments, WindowLaw
 from ._base import Design
 from ._training import Training
@@ -57,14 +57,15 @@ def learned_design(
     training: Training,
     blocks: BlockMoments,
     outputs: Ints,
-    learn: Callable[[WindowLaw], WindowResiduals],
+    learn: Callable[[WindowLaw], Generator],
 ) -> Design:
     """Apply `learn` to all healthy windows for the chain, and to each fold to calibrate it."""
     frozen = FrozenColumns.of(blocks, outputs)
 
     def fold(k: int) -> Chain:
-        return Chain(learn(blocks.fold(k)), frozen)
+        return Chain(learn(blocks.fold(k)), frozen=frozen)
 
     return Design(
-        Chain(learn(blocks.law), frozen), lambda: training.held_out_statistics(blocks.length, fold)
+        Chain(learn(blocks.law), frozen=frozen),
+        lambda: training.held_out_statistics(blocks.length, fold),
     )

@@ -1,23 +1,31 @@
 """Residuals from parity relations, of a known model or estimated directly."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .._parameters import check_choice
-from .._typing import Ints, Seed
-from ..decisions import Accumulator, AngleIsolator, Chain, WindowResiduals, parity_projection
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+from sklearn.utils.validation import check_is_fitted
+
+from .._parameters import check_choice, check_count
+from .._typing import Floats, Seed
+from ..decisions import (
+    Accumulator,
+    AngleIsolator,
+    Chain,
+    Decisions,
+    WindowResiduals,
+    parity_projection,
+    sparse_sizes,
+)
 from ..systems import StateSpaceModel
 from ..windows import WindowLaw
 from ._base import BaseDetector, Design
 from ._identify import Plan
-from ._known import (
-    fault_responses,
-    match_model,
-    shortest_window,
-    simulated_statistics,
-    visible,
-    window_for,
-)
+from ._known import Plant
 from ._learning import learned_design, prepare
 from ._log import Columns
 from ._training import Training
@@ -87,48 +95,85 @@ class ParitySpaceDetector(BaseDetector):
         self.accumulator = accumulator
         self.random_state = random_state
 
+    def structured_residuals(self, X: ArrayLike, groups: ArrayLike | None = None) -> pd.DataFrame:
+        """Return a residual per known fault, whose mean is that fault's size whatever the others'.
+
+        They are the least noisy such residuals, but correlated, and noisier the closer the faults.
+        """
+        check_is_fitted(self)
+        norms = np.linalg.norm(self._known_vectors(), axis=1, keepdims=True).clip(min=1e-300)
+        left, values, right = np.linalg.svd(self.fault_vectors_ / norms)
+        if (rank := np.sum(values > 1e-8)) < len(norms):
+            tangled = self.fault_labels_[np.abs(left[:, rank:]).max(axis=1) > 1e-6].tolist()
+            raise ValueError(
+                f"The faults {tangled} are invisible or combinations of each other in these "
+                f"{len(right)} residuals, so they cannot have one each. Try a longer window."
+            )
+        matrix = left / values @ right[:rank] / norms
+        return self._tabulate(
+            X, groups, lambda found: self._by_fault(found.residuals.values @ matrix.T)
+        )
+
+    def simultaneous_faults(
+        self, X: ArrayLike, groups: ArrayLike | None = None, *, max_faults: int = 3
+    ) -> pd.DataFrame:
+        """Return the size of each known fault in each row, allowing for several at once.
+
+        An alarm is explained by sparse least squares, with at most `max_faults` faults. A further
+        fault is taken only if it is significant at `false_alarm_rate`. All other sizes are zero.
+        """
+        check_is_fitted(self)
+        check_count("max_faults", max_faults, 1)
+        vectors = self._known_vectors()
+        penalty = stats.chi2.isf(self.false_alarm_rate / max(len(vectors) - 1, 1), 1)
+
+        def sizes(found: Decisions) -> dict[Any, Floats]:
+            result = np.zeros((len(found.alarm), len(vectors)))
+            residuals = found.residuals.values[found.alarm]
+            result[found.alarm] = sparse_sizes(residuals, vectors, max_faults, penalty)
+            return self._by_fault(result)
+
+        return self._tabulate(X, groups, sizes)
+
+    def _known_vectors(self) -> Floats:
+        if not len(self.fault_vectors_):
+            raise ValueError(
+                "This detector knows no faults. Fit it with labelled faults, or with a model that "
+                "has faults and covariance='model'."
+            )
+        return self.fault_vectors_
+
+    def _by_fault(self, sizes: Floats) -> dict[Any, Floats]:
+        return dict(zip(self.fault_labels_.tolist(), sizes.T, strict=True))
+
     def _design(self, training: Training) -> Design:
         check_choice("covariance", self.covariance, "data", "model")
         if self.model is None:
             if self.covariance == "model":
                 raise ValueError("covariance='model' needs a model. Give one, or use 'data'.")
             return self._estimate(training)
-        model = self.model
-        inputs, outputs = match_model(model, training.log, self.inputs)
-        if self.order not in ("auto", model.n_states):
-            raise ValueError(f"order={self.order!r}, but the model has {model.n_states} states.")
-        self.order_ = model.n_states
+        plant = Plant.of(self.model, training.log, self.inputs)
+        self.order_ = plant.model.n_states
+        if self.order not in ("auto", self.order_):
+            raise ValueError(f"order={self.order!r}, but the model has {self.order_} states.")
         if self.covariance == "model":
-            return self._derive(model, inputs, outputs)
-        length = prepare(training, inputs, self.window_length)
-        if self.window_length == "auto" and length < shortest_window(model):
-            length = shortest_window(model)
+            return self._derive(plant)
+        length = prepare(training, plant.inputs, self.window_length)
+        if self.window_length == "auto" and length < plant.shortest_window():
+            length = plant.shortest_window()
             training.require(length, f"this model's window of {length}")
-        projection = parity_projection(model, length, inputs, outputs)
-        return learned_design(
-            training,
-            training.moments(length),
-            outputs,
-            lambda law: WindowResiduals.from_law(projection, law),
-        )
+        projection = parity_projection(plant.model, length, plant.inputs, plant.outputs)
+        learn = partial(WindowResiduals.from_law, projection)
+        return learned_design(training, training.moments(length), plant.outputs, learn)
 
-    def _derive(self, model: StateSpaceModel, inputs: Ints, outputs: Ints) -> Design:
+    def _derive(self, plant: Plant) -> Design:
         """Take everything from the model."""
-        length = window_for(model, self.window_length)
-        generator = WindowResiduals.from_model(model, length, inputs, outputs)
-        responses = visible(model, fault_responses(model, generator, outputs).sum(axis=2), length)
-        isolator = AngleIsolator(responses) if model.fault_names else None
-        chain = Chain(generator, isolator=isolator)
-        simulate = partial(
-            simulated_statistics,
-            model,
-            chain,
-            inputs,
-            outputs,
-            self.false_alarm_rate,
-            self.random_state,
-        )
-        return Design(chain, simulate, exact=True, fault_names=model.fault_names)
+        chain = Chain(plant.parity(plant.window(self.window_length)))
+        if plant.model.fault_names:
+            steps = plant.fault_responses(chain.generator, np.ones((chain.generator.length, 1)))[0]
+            chain = replace(chain, isolator=AngleIsolator.of_vectors(steps[..., 0]))
+        simulate = partial(plant.simulate, chain, self.false_alarm_rate, self.random_state)
+        return Design(chain, simulate, exact=True, fault_names=plant.model.fault_names)
 
     def _estimate(self, training: Training) -> Design:
         """Estimate the parity relations without forming a model."""

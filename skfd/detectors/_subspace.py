@@ -3,7 +3,14 @@
 from typing import Any
 
 from .._parameters import check_choice
-from ..decisions import Accumulator, WindowResiduals, parity_projection
+from ..decisions import (
+    Accumulator,
+    Generator,
+    InnovationResiduals,
+    WindowResiduals,
+    parity_projection,
+)
+from ..systems import KalmanFilter
 from ..windows import WindowLaw
 from ._base import BaseDetector, Design
 from ._identify import Plan
@@ -75,10 +82,10 @@ class SubspaceIdentifiedDetector(BaseDetector):
         plan = Plan.of(training, inputs, outputs, self.order, span=length, most=most)
         self.model_, self.order_ = plan.model(plan.blocks.law), plan.order
 
-        def learn(law: WindowLaw) -> WindowResiduals:
+        def learn(law: WindowLaw) -> Generator:
             model = self.model_ if law is plan.blocks.law else plan.model(law)
             if smoothed:
-                return WindowResiduals.from_filter(model, length, inputs, outputs)
+                return InnovationResiduals(length, KalmanFilter.of(model), inputs, outputs)
             projection = parity_projection(model, length, inputs, outputs)
             return WindowResiduals.from_law(projection, law.head(length))
 

@@ -148,7 +148,7 @@ class Training:
             chain = fold(k)
             window = chain.generator.length
             rows = np.flatnonzero(self._ages[low:high] >= window) + low
-            lead = window - 1 + (_FILTER_LEAD if chain.generator.prefilter else 0)
+            lead = window - 1 + (_FILTER_LEAD if chain.is_filtered else 0)
             for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > 1000) + 1):
                 first = stretch[0] - min(lead, self._ages[stretch[0]] - 1)
                 for chunk, found in chain.scan(
@@ -178,7 +178,7 @@ class Training:
         ):
             for chunk, found in chain.scan(values, starts, first, stop):
                 for block in set(np.unique(blocks[chunk])) - {-1}:
-                    part = Moments.of(found.residuals[blocks[chunk] == block])
+                    part = Moments.of(found.residuals.values[blocks[chunk] == block])
                     sums[block] = Moments.merge([sums[block], part], size)
         return sums
 

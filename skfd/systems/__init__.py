@@ -1,5 +1,6 @@
 """Linear systems. Internal, but for what `skfd` exports: the other names may change."""
 
+from ._checks import as_matrix
 from ._kalman import FilterState, KalmanFilter
 from ._model import StateSpaceModel
 from ._recursion import linear_recursion
@@ -11,6 +12,7 @@ __all__ = [
     "KalmanFilter",
     "Predictor",
     "StateSpaceModel",
+    "as_matrix",
     "linear_recursion",
     "noise_covariance",
     "observability",

@@ -9,7 +9,7 @@ from .._linalg import lower_root
 from .._typing import Floats
 from ._model import StateSpaceModel
 from ._recursion import linear_recursion
-from ._stacked import observability
+from ._stacked import observability, toeplitz
 
 _SETTLED = 1e-4  # excess innovation variance, relative, below which the gain counts as stationary
 
@@ -62,6 +62,21 @@ class KalmanFilter:
         """A - K C: how the prediction error evolves."""
         return self.model.A - self.K @ self.model.C
 
+    def response(self, into: Floats, through: Floats, length: int) -> Floats:
+        """H: how signals that enter the state by `into` and the outputs by `through` move a
+        window of whitened innovations."""
+        C, D = self.whitener @ self.model.C, self.whitener @ through
+        return toeplitz(self.transition, into - self.K @ through, C, D, length)
+
+    def step_directions(self, into: Floats, through: Floats) -> tuple[Floats, Floats]:
+        """Split the steps in such signals into those that leave a lasting innovation, and those
+        that the filter absorbs: Tanaka's strongly and weakly diagnosable spaces, as columns."""
+        settled = np.linalg.solve(np.eye(len(self.P)) - self.transition, into - self.K @ through)
+        first, later = self.whitener @ through, self.whitener @ self.model.C @ settled
+        _, values, axes = np.linalg.svd(first + later)
+        rank = np.sum(values > 1e-7 * max(np.linalg.norm(first), np.linalg.norm(later)))
+        return axes[:rank].T, axes[rank:].T
+
     def innovations(
         self, u: Floats, y: Floats, state: FilterState | None = None
     ) -> tuple[Floats, FilterState]:
@@ -70,28 +85,37 @@ class KalmanFilter:
         A missing output gives NaN, as does a row with a missing input. An output that is
         spent on finding the unknown state gives 0.
         """
+        innovations, _, state = self.run(u, y, state)
+        return innovations, state
+
+    def run(
+        self, u: Floats, y: Floats, state: FilterState | None
+    ) -> tuple[Floats, Floats, FilterState]:
+        """As `innovations`, with the predicted state of each row in between."""
         model, n = self.model, self.model.n_states
         if state is None:
             state = FilterState(np.zeros(n), self.P if n else None, np.eye(n), n)
         u, y = u - model.input_offset, y - model.output_offset
         incomplete = np.append(np.flatnonzero(np.isnan(u.sum(axis=1) + y.sum(axis=1))), len(y))
-        result, t = np.empty_like(y), 0
+        result, predicted, t = np.empty_like(y), np.empty((len(y), n)), 0
         while t < len(y):
             stop = incomplete[np.searchsorted(incomplete, t)]
             if state.covariance is None and stop > t:
-                result[t:stop], state = self._stationary(u[t:stop], y[t:stop], state)
+                result[t:stop], x = self._stationary(u[t:stop], y[t:stop], state.mean)
+                predicted[t:stop], state = x[:-1], FilterState(x[-1], None, state.unknown)
                 t = stop
             else:
+                predicted[t] = state.mean
                 result[t], state = self._step(u[t], y[t], state)
                 t += 1
-        return result, state
+        return result, predicted, state
 
-    def _stationary(self, u: Floats, y: Floats, state: FilterState) -> tuple[Floats, FilterState]:
+    def _stationary(self, u: Floats, y: Floats, start: Floats) -> tuple[Floats, Floats]:
         model = self.model
         y = y - u @ model.D.T
         drive = u @ model.B.T + y @ self.K.T + model.drift
-        x = linear_recursion(self.transition, drive, state.mean)
-        return (y - x[:-1] @ model.C.T) @ self.whitener.T, FilterState(x[-1], None, state.unknown)
+        x = linear_recursion(self.transition, drive, start)
+        return (y - x[:-1] @ model.C.T) @ self.whitener.T, x
 
     def _step(self, u: Floats, y: Floats, state: FilterState) -> tuple[Floats, FilterState]:
         """Form the joint law of (y[t], x[t+1]), and condition it on one output at a time."""

@@ -4,7 +4,7 @@ from ._glitches import find_glitches
 from ._lags import choose_lags
 from ._moments import BlockMoments, Moments, WindowLaw
 from ._runs import Sampling, mark_gaps, row_ages, spread_sample
-from ._views import chunks, stack_windows
+from ._views import chunks, slide, stack_windows
 from ._wandering import drifting_columns, wandering_directions
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "find_glitches",
     "mark_gaps",
     "row_ages",
+    "slide",
     "spread_sample",
     "stack_windows",
     "wandering_directions",

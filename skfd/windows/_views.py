@@ -33,3 +33,10 @@ def stack_windows(rows: Floats, length: int) -> Floats:
     if n < length or not rows.size:
         return np.empty((max(n - length + 1, 0), length * m))
     return np.ndarray((n - length + 1, length * m), buffer=rows.data, strides=(8 * m, 8))
+
+
+def slide(rows: Floats, history: Floats | None, length: int) -> tuple[Floats, Floats]:
+    """The full windows that end in `rows`, which follow `history`; and the next history."""
+    if history is not None:
+        rows = np.concatenate([history, rows])
+    return stack_windows(rows, length), rows[max(len(rows) - length + 1, 0) :].copy()

@@ -1,0 +1,115 @@
+"""Windows of Kalman innovations as residuals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats, Ints
+from ..systems import KalmanFilter, StateSpaceModel, linear_recursion
+from ..windows import slide
+from ._residuals import Residuals
+
+_SWEEPS = 40
+
+
+@dataclass(frozen=True)
+class InnovationResiduals:
+    """The whitened innovations of a window, stacked.
+
+    Their energy equals that of the window with a smoothed initial state.
+
+    Each of `uncertainty`, shape (k, n_states, n_states + n_inputs), is a direction [ΔA ΔB] in
+    which the model may be wrong by a factor between -1 and 1. As much of a window as such errors
+    can explain is removed. `signals` lists the values of (u, y) whose windows, one row earlier,
+    go along with the residuals.
+    """
+
+    length: int
+    kalman: KalmanFilter
+    inputs: Ints
+    outputs: Ints
+    uncertainty: Floats | None = None
+    signals: Ints | None = None
+
+    @property
+    def size(self) -> int:
+        return self.length * len(self.outputs)
+
+    @property
+    def projection(self) -> Floats:
+        return np.eye(self.size)
+
+    @property
+    def root(self) -> Floats:
+        return np.kron(np.eye(self.length), np.linalg.inv(self.kalman.whitener))
+
+    def response(
+        self, model: StateSpaceModel, outputs: Ints, into: Floats, through: Floats
+    ) -> Floats:
+        """As `WindowResiduals.response`."""
+        H = self.kalman.response(into, through, self.length)
+        return H.reshape(self.size, self.length, -1).transpose(2, 0, 1)
+
+    def __call__(self, rows: Floats, state: Any) -> tuple[Residuals, Any]:
+        """Return a residual per row, NaN where there is none, and the state to continue from."""
+        history, filtering, errors, last = state or (None,) * 4
+        model, p = self.kalman.model, len(self.outputs)
+        u, y = rows[:, self.inputs], rows[:, self.outputs]
+        innovations, predicted, filtering = self.kalman.run(u, y, filtering)
+        columns = [innovations]
+        if self.uncertainty is not None:
+            effects, errors = self._error_effects(innovations, predicted, u, errors)
+            columns.append(effects)
+        if self.signals is not None:
+            known = np.c_[u - model.input_offset, y - model.output_offset][:, self.signals]
+            delayed = np.vstack(
+                [np.zeros(len(self.signals)) if last is None else last, np.nan_to_num(known)]
+            )
+            last = delayed[-1]
+            columns.append(delayed[:-1])
+
+        joined = np.hstack(columns)
+        windows, history = slide(joined, history, self.length)
+        padded = np.empty((len(rows), self.length, joined.shape[1]))
+        padded[: len(rows) - len(windows)] = np.nan
+        padded.reshape(len(rows), -1)[len(rows) - len(windows) :] = windows
+        residuals: Floats = padded[..., :p].reshape(len(rows), -1)
+        if self.uncertainty is not None:
+            effects = padded[..., p : p * (1 + len(self.uncertainty))]
+            residuals = _remove_bounded(residuals, effects.reshape(len(rows), self.size, -1))
+        signals = None if self.signals is None else np.nan_to_num(padded[..., -len(self.signals) :])
+        return Residuals(residuals, signals), (history, filtering, errors, last)
+
+    def _error_effects(
+        self, innovations: Floats, predicted: Floats, u: Floats, start: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """The innovations that each model error would cause, and their filter states."""
+        assert self.uncertainty is not None
+        kalman = self.kalman
+        C = kalman.whitener @ kalman.model.C
+        x = predicted + np.nan_to_num(innovations) @ C @ kalman.P
+        signals = np.c_[x, np.nan_to_num(u - kalman.model.input_offset)]
+        starts = np.zeros(self.uncertainty.shape[:2]) if start is None else start
+        states = np.stack(
+            [
+                linear_recursion(kalman.transition, signals @ direction.T, first)
+                for direction, first in zip(self.uncertainty, starts, strict=True)
+            ],
+            axis=2,
+        )
+        return (C @ states[:-1]).reshape(len(u), -1), states[-1].T
+
+
+def _remove_bounded(residuals: Floats, effects: Floats) -> Floats:
+    """Subtract the least-squares combination of `effects` with factors between -1 and 1."""
+    gram = effects.transpose(0, 2, 1) @ effects
+    target = np.einsum("nik,ni->nk", effects, residuals)
+    factors = np.zeros_like(target)
+    count = target.shape[1]
+    for k in np.tile(np.arange(count), _SWEEPS if count > 1 else 1):  # coordinate descent
+        step = (target[:, k] - np.sum(gram[:, k] * factors, axis=1)) / gram[:, k, k].clip(
+            min=1e-100
+        )
+        factors[:, k] = np.clip(factors[:, k] + step, -1, 1)
+    return residuals - np.einsum("nik,nk->ni", effects, factors)

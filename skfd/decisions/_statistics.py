@@ -1,0 +1,182 @@
+"""Gaussian test statistics of whitened residuals. Each is twice a log-likelihood ratio, or F."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import stats
+
+from .._typing import Floats, Ints
+from ._residuals import Residuals
+
+
+class Test(Protocol):
+    """A statistic, larger the less healthy the residuals look."""
+
+    def __call__(self, residuals: Residuals) -> Floats: ...
+
+    def law(self, size: int) -> Any:
+        """The textbook law of the statistic of `size` healthy residuals, from scipy.stats."""
+
+
+@dataclass(frozen=True)
+class Energy:
+    """rᵀr: the test for a fault in any direction."""
+
+    def __call__(self, residuals: Residuals) -> Floats:
+        return np.einsum("ij,ij->i", residuals.values, residuals.values)
+
+    def law(self, size: int) -> Any:
+        return stats.chi2(size)
+
+
+@dataclass(frozen=True)
+class Subspaces:
+    """Hypotheses r = M θ + noise, one per matrix M, each with any θ.
+
+    `bases[k]` (n_residuals, width) has orthonormal columns that span M_k, then zero columns.
+    `coordinates[k]` takes the coordinates in that basis to the shortest θ.
+    """
+
+    bases: Floats
+    coordinates: Floats
+
+    @classmethod
+    def of(cls, matrices: Floats, negligible: Floats | float = 0.0) -> "Subspaces":
+        """Factor `matrices` (n_hypotheses, n_residuals, n_parameters)."""
+        left, values, right = np.linalg.svd(matrices, full_matrices=False)
+        kept = values > np.maximum(1e-9 * values[:, :1], np.reshape(negligible, (-1, 1)))
+        inverse = kept / np.where(kept, values, 1)
+        return cls(left * kept[:, None], right.transpose(0, 2, 1) * inverse[:, None])
+
+    @cached_property
+    def ranks(self) -> Ints:
+        return np.count_nonzero(np.abs(self.bases).max(axis=1), axis=1)
+
+    @cached_property
+    def _joined(self) -> Floats:
+        return np.hstack(list(self.bases))
+
+    def energies(self, residuals: Floats) -> Floats:
+        """rᵀ P_M r for each row and hypothesis."""
+        inside = (residuals @ self._joined).reshape(len(residuals), *self.bases.shape[::2])
+        return np.einsum("nkw,nkw->nk", inside, inside)
+
+    def evidence(self, residuals: Floats) -> Floats:
+        """The energies on one scale: as χ² values of the largest rank with the same p-value."""
+        energies, most = self.energies(residuals), self.ranks.max()
+        if (self.ranks[self.ranks > 0] == most).all():
+            return energies
+        return np.where(self.ranks > 0, match_chi2(energies, self.ranks.clip(min=1), most), 0)
+
+    def estimate(self, residuals: Floats, chosen: Ints) -> Floats:
+        """θ for each row, under the hypothesis chosen for it."""
+        estimates = np.zeros((len(residuals), self.coordinates.shape[1]))
+        for k in np.unique(chosen):
+            estimates[chosen == k] = residuals[chosen == k] @ self.bases[k] @ self.coordinates[k].T
+        return estimates
+
+
+@dataclass(frozen=True)
+class BestSubspace:
+    """The largest generalised likelihood ratio among some hypotheses.
+
+    With `by_p_value`, those with fewer parameters are not at a disadvantage.
+    """
+
+    subspaces: Subspaces
+    by_p_value: bool = True
+
+    def each(self, residuals: Floats) -> Floats:
+        measure = self.subspaces.evidence if self.by_p_value else self.subspaces.energies
+        return measure(residuals)
+
+    def __call__(self, residuals: Residuals) -> Floats:
+        return self.each(residuals.values).max(axis=1)
+
+    def law(self, size: int) -> Any:
+        return stats.chi2(self.subspaces.ranks.max())
+
+
+@dataclass(frozen=True)
+class BestF:
+    """The largest F = (t / ν) / ((rᵀr - t) / (n_r - ν)), which no scale of the noise changes."""
+
+    subspaces: Subspaces
+
+    def __call__(self, residuals: Residuals) -> Floats:
+        inside, ranks = self.subspaces.energies(residuals.values), self.subspaces.ranks
+        total = Energy()(residuals)[:, None]
+        outside = np.maximum(total - inside, 1e-15 * total + 1e-300)
+        return (inside / outside * (residuals.values.shape[1] - ranks) / ranks.clip(min=1)).max(
+            axis=1
+        )
+
+    def law(self, size: int) -> Any:
+        rank = self.subspaces.ranks.max()
+        return stats.f(rank, size - rank)
+
+
+@dataclass(frozen=True)
+class TrackingSubspace:
+    """The likelihood ratio for a fault that is a combination of the signals, in any direction.
+
+    `responses` (n_directions, n_residuals, L) filter a window of a signal into a basis function.
+    `per_signal` keeps for each signal only so many dominant directions, and `n_components` only
+    so many dominant combinations of all the functions.
+    """
+
+    responses: Floats
+    n_signals: int
+    per_signal: int | None = None
+    n_components: int | None = None
+
+    def __call__(self, residuals: Residuals) -> Floats:
+        return self.fit(residuals)[0]
+
+    def law(self, size: int) -> Any:
+        count = self.n_signals * (self.per_signal or len(self.responses))
+        return stats.chi2(min(count, self.n_components or count, size))
+
+    def fit(self, residuals: Residuals) -> tuple[Floats, Floats]:
+        """The statistic, and the coefficients (n_rows, n_signals, n_directions)."""
+        assert residuals.signals is not None
+        n, (count, size, length) = len(residuals.values), self.responses.shape
+        signals = residuals.signals.transpose(0, 2, 1).reshape(-1, length)
+        functions: Floats = (signals @ self.responses.reshape(-1, length).T).reshape(
+            n, -1, count, size
+        )
+        if self.per_signal:
+            own = _dominant(functions, self.per_signal)
+            functions = own @ functions
+        functions = functions.reshape(n, -1, size)
+        if self.n_components:
+            shared = _dominant(functions, self.n_components)
+            functions = shared @ functions
+
+        gram = functions @ functions.transpose(0, 2, 1)
+        at = np.arange(gram.shape[1])
+        gram[:, at, at] += 1e-11 * gram[:, at, at] + 1e-100  # a signal may be zero or repeated
+        target = functions @ residuals.values[..., None]
+        coefficients = np.linalg.solve(gram, target)
+        statistic = np.sum(coefficients * target, axis=(1, 2))
+        if self.n_components:
+            coefficients = shared.transpose(0, 2, 1) @ coefficients
+        coefficients = coefficients.reshape(n, self.n_signals, 1, -1)
+        return statistic, (coefficients @ own if self.per_signal else coefficients)[:, :, 0]
+
+
+def _dominant(functions: Floats, count: int) -> Floats:
+    """The leading eigenvectors, as rows, of the Gram matrices of some functions (rows)."""
+    vectors = np.linalg.eigh(functions @ np.swapaxes(functions, -1, -2))[1]
+    return np.swapaxes(vectors, -1, -2)[..., -count:, :]
+
+
+def match_chi2(values: Floats, dof: Any, wanted: Any) -> Floats:
+    """The χ²(wanted) values with the p-values that `values` have under χ²(dof).
+
+    Wilson and Hilferty's cube root does this without the underflow of going through p-values.
+    """
+    scores = (np.cbrt(values / dof) - 1 + 2 / (9 * dof)) * np.sqrt(dof / wanted)
+    return wanted * (1 - 2 / (9 * wanted) + scores).clip(min=0) ** 3
