@@ -20,7 +20,7 @@ from settings import (
 )
 from skfd import PCADetector
 from skfd.datasets import TENNESSEE_EASTMAN_INPUTS, load_tennessee_eastman
-from skfd.metrics import fault_report, make_detection_scorer
+from skfd.metrics import fault_report
 from skfd.model_selection import ContiguousKFold
 
 WINDOWS = [1, 2, 3, 4]
@@ -85,8 +85,7 @@ def detection() -> None:
     show("### Tennessee Eastman: each fault", table(_per_fault(y, *ours.values())))
     show(
         "### Tennessee Eastman: the search",
-        "Cross-validated detection on the training files. "
-        '"over" had more than 5% false alarms in a fold.',
+        "Cross-validated accuracy on the training files:",
         table(_search_scores()),
     )
 
@@ -148,8 +147,7 @@ def _search() -> GridSearchCV:
     return GridSearchCV(
         PCADetector(),
         {"window_length": WINDOWS, "accumulator": ACCUMULATORS},
-        # A fold has only 100 healthy rows, so its false alarms scatter widely around 1%.
-        scoring=make_detection_scorer(max_false_alarm_rate=0.05),
+        scoring="accuracy",  # counts misses, wrong labels and false alarms alike
         cv=ContiguousKFold(5),
     ).fit(*_load("train"))
 
@@ -158,8 +156,9 @@ def _search_scores() -> list[Row]:
     results = _search().cv_results_
     rows = {window: {"window": window} for window in WINDOWS}
     for setting, score in zip(results["params"], results["mean_test_score"], strict=True):
-        cell = "over" if score < 0 else percent(score)
-        rows[setting["window_length"]][describe_accumulator(setting["accumulator"])] = cell
+        rows[setting["window_length"]][describe_accumulator(setting["accumulator"])] = percent(
+            score
+        )
     return list(rows.values())
 
 

@@ -7,11 +7,13 @@ from ._isolation import MIN_WINDOWS, AngleIsolator, Isolator, LikelihoodIsolator
 from ._mixture import MixtureTest
 from ._noise import MixtureNoise, intrinsic_accuracy, relative_accuracy
 from ._residuals import Residuals, WindowResiduals, parity_projection
+from ._sensors import MIN_SENSORS, SensorWatch, sensor_surprise
 from ._sparse import sparse_sizes
 from ._statistics import BestF, BestSubspace, Energy, Subspaces, Test, TrackingSubspace
 from ._thresholds import calibrate_accumulator, tail_quantile
 
 __all__ = [
+    "MIN_SENSORS",
     "MIN_WINDOWS",
     "Accumulator",
     "AngleIsolator",
@@ -31,6 +33,7 @@ __all__ = [
     "MixtureNoise",
     "MixtureTest",
     "Residuals",
+    "SensorWatch",
     "Subspaces",
     "Test",
     "TrackingSubspace",
@@ -39,6 +42,7 @@ __all__ = [
     "intrinsic_accuracy",
     "parity_projection",
     "relative_accuracy",
+    "sensor_surprise",
     "sparse_sizes",
     "tail_quantile",
 ]

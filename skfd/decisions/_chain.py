@@ -14,6 +14,7 @@ from ._accumulators import FittedAccumulator
 from ._innovations import InnovationResiduals
 from ._isolation import Isolator
 from ._residuals import Residuals, WindowResiduals
+from ._sensors import SensorWatch, sensor_surprise
 from ._statistics import Energy, Test
 
 Generator = WindowResiduals | InnovationResiduals
@@ -67,6 +68,8 @@ class Chain:
     test: Test = field(default_factory=Energy)
     frozen: FrozenColumns = field(default_factory=FrozenColumns)
     accumulator: FittedAccumulator | None = None
+    sensors: Ints | None = None
+    watch: SensorWatch | None = None
     threshold: float = np.inf
     isolator: Isolator | None = None
     allow_unknown: bool = False
@@ -78,7 +81,7 @@ class Chain:
 
     def step(self, rows: Floats, state: Any) -> tuple[Decisions, Any]:
         """Decide the next rows of a run. `state` is None at its start, and is never changed."""
-        window, accumulated, evidence = state or (None, None, None)
+        window, accumulated, watched, evidence = state or (None,) * 4
         residuals, window = self.generator(self.frozen(np.asarray(rows, dtype=np.float64)), window)
         decided = ~np.isnan(residuals.values @ np.ones(self.generator.size))
         if decided.all():
@@ -89,12 +92,19 @@ class Chain:
                 statistic[decided] = self.test(residuals[decided])
         if self.accumulator:
             statistic[decided], accumulated = self.accumulator(statistic[decided], accumulated)
+        if self.watch:
+            worst, watched = self.watch(self.surprise(residuals.values[decided]), watched)
+            statistic[decided] = np.maximum(statistic[decided], worst)
         found = Decisions(residuals, decided, statistic, decided & (statistic > self.threshold))
         if self.isolator and found.alarm.any():
             found.scores = self.isolator.scores(residuals.values[found.alarm], self.allow_unknown)
         if self.accumulator and (found.scores is not None or evidence is not None):
             evidence = self._gather(found, evidence, self.accumulator.memory)
-        return found, (window, accumulated, evidence)
+        return found, (window, accumulated, watched, evidence)
+
+    def surprise(self, residuals: Floats) -> Floats:
+        """The energy that the latest reading of each of `sensors` explains."""
+        return sensor_surprise(residuals, self.generator.latest[:, self.sensors])
 
     def _gather(self, found: Decisions, evidence: Floats | None, memory: float) -> Floats:
         """Add to each alarm's scores those of the earlier alarms, which fade with time."""

@@ -44,6 +44,17 @@ class InnovationResiduals:
     def root(self) -> Floats:
         return np.kron(np.eye(self.length), np.linalg.inv(self.kalman.whitener))
 
+    @property
+    def latest(self) -> Floats:
+        """How a unit in each column of the window's last row moves the residuals."""
+        effects, whitener = (
+            np.zeros((self.size, len(self.inputs) + len(self.outputs))),
+            self.kalman.whitener,
+        )
+        effects[-len(whitener) :, self.outputs] = whitener
+        effects[-len(whitener) :, self.inputs] = -whitener @ self.kalman.model.D
+        return effects
+
     def response(
         self, model: StateSpaceModel, outputs: Ints, into: Floats, through: Floats
     ) -> Floats:

@@ -88,6 +88,11 @@ class WindowResiduals:
         """The mean, whitened."""
         return self.whitener @ self.mean
 
+    @property
+    def latest(self) -> Floats:
+        """How a unit in each column of the window's last row moves the residuals."""
+        return self.matrix[:, -(self.matrix.shape[1] // self.length) :]
+
     def __call__(self, rows: Floats, history: Any) -> tuple[Residuals, Any]:
         """Return a residual per row, NaN where there is none, and the state to continue from."""
         windows, history = slide(rows, history, self.length)

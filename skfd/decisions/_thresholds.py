@@ -64,7 +64,7 @@ def tail_quantile(sample: Floats, rate: float) -> float:
 
 def _cluster_size(marks: Bools) -> float:
     """How many neighbouring marks count as one independent one: their autocorrelation time."""
-    centred = marks[:200_000] - np.mean(marks[:200_000])
+    centred = marks[:500_000] - np.mean(marks[:500_000])
     covariances = signal.fftconvolve(centred, centred[::-1])[len(centred) - 1 :]
     if covariances[0] <= 0:
         return 1.0

@@ -30,6 +30,7 @@ from ..decisions import (
     Decisions,
     Isolator,
     LikelihoodIsolator,
+    SensorWatch,
     calibrate_accumulator,
     tail_quantile,
 )
@@ -43,13 +44,14 @@ from ._training import Training
 class Design:
     """What a detector contributes: a chain without a threshold, and the means to find one.
 
-    `healthy_statistics` returns held-out or simulated statistics in time order. `exact` means
-    that they follow the textbook law. If the faults come from a model, `chain` holds their
-    isolator and `fault_names` their names.
+    `healthy_statistics(rate, accumulated)` returns enough held-out or simulated statistics for
+    that false-alarm rate: a column in time order, then one for each of the chain's `sensors` if
+    they are to be accumulated. `exact` means that the statistic follows its textbook law. If the
+    faults come from a model, `chain` holds their isolator and `fault_names` their names.
     """
 
     chain: Chain
-    healthy_statistics: Callable[[], Floats]
+    healthy_statistics: Callable[[float, bool], Floats]
     exact: bool = False
     fault_names: Sequence[str] = ()
 
@@ -273,19 +275,26 @@ class BaseDetector(
 
     def _calibrate(self, chain: Chain, design: Design) -> Chain:
         """Give the chain its threshold and its accumulator."""
-        rate, accumulator = self.false_alarm_rate, None
-        if not isinstance(self.threshold, str):
-            threshold = float(self.threshold)
-            if self.accumulator is not None:
-                accumulator = self.accumulator._fit(design.healthy_statistics(), threshold)
-        elif self.accumulator is not None:
-            healthy = design.healthy_statistics()
-            accumulator, threshold = calibrate_accumulator(self.accumulator, healthy, rate)
+        rate = self.false_alarm_rate
+        if self.accumulator is not None:
+            healthy = design.healthy_statistics(rate, True)
+            rate /= 1 if chain.sensors is None else 2
+            accumulator, threshold = calibrate_accumulator(self.accumulator, healthy[:, 0], rate)
+            chain = replace(chain, accumulator=accumulator, threshold=threshold)
+            if chain.sensors is not None:
+                watch = SensorWatch.fit(healthy[:, 1:], accumulator.memory, rate, threshold)
+                chain = replace(chain, watch=watch)
+            if not isinstance(self.threshold, str):
+                chain = replace(
+                    chain, accumulator=self.accumulator._fit(healthy[:, 0], self.threshold)
+                )
         elif self.threshold == "chi2" or design.exact:
             threshold = float(chain.test.law(chain.generator.size).isf(rate))
-        else:
-            threshold = tail_quantile(design.healthy_statistics(), rate)
-        return replace(chain, accumulator=accumulator, threshold=threshold)
+        elif self.threshold == "auto":
+            threshold = tail_quantile(design.healthy_statistics(rate, False)[:, 0], rate)
+        return replace(
+            chain, threshold=threshold if isinstance(self.threshold, str) else float(self.threshold)
+        )
 
     def _learn_faults(self, training: Training, chain: Chain, faults: list[Any]) -> Isolator:
         moments = [training.fault_moments(chain, k + 1) for k in range(len(faults))]

@@ -178,9 +178,7 @@ class GLRDetector(BaseDetector):
                 )
             chain = replace(chain, test=BestF(subspaces))
         effort: dict[str, Any] = {"noises": noises, "alarms": 500} if noises else {}
-        simulate = partial(
-            plant.simulate, chain, self.false_alarm_rate, self.random_state, **effort
-        )
+        simulate = partial(plant.simulate, chain, self.random_state, **effort)
         exact = not noises and np.count_nonzero(subspaces.ranks) == 1
         return Design(chain, simulate, bool(exact), names)
 

@@ -127,8 +127,9 @@ class Plant:
     def simulate(
         self,
         chain: Chain,
-        rate: float,
         seed: Seed,
+        rate: float,
+        accumulated: bool,
         *,
         drive: Floats | None = None,
         noises: Sequence[MixtureNoise] = (),
@@ -139,6 +140,7 @@ class Plant:
         The inputs repeat the rows of `drive`, or rest. `noises` replace the measurement noise.
         """
         model, rng, length = self.model, make_generator(seed), chain.generator.length
+        alarms *= 1 + accumulated
         rows = int(np.clip(alarms / rate, 25 * alarms, 500 * alarms))
         # An unstable plant is restarted before its growth swamps the noise.
         growth = np.log(np.abs(np.linalg.eigvals(model.A)).max(initial=1)) + 1e-9
@@ -154,4 +156,4 @@ class Plant:
         for column, noise in zip(self.outputs, noises, strict=False):
             values[:, column] += noise.rvs(len(values), rng) - noise.mean()
         scan = replace(chain, isolator=None).scan(values, np.arange(len(values)) % run == 0)
-        return np.concatenate([found.statistic[found.decided] for _, found in scan])
+        return np.concatenate([found.statistic[found.decided] for _, found in scan])[:, None]

@@ -4,13 +4,14 @@ import warnings
 from collections.abc import Callable
 
 from .._parameters import check_count
-from .._typing import Ints
-from ..decisions import Chain, FrozenColumns, Generator
+from .._typing import Floats, Ints
+from ..decisions import MIN_SENSORS, Chain, FrozenColumns, Generator
 from ..windows import BlockMoments, WindowLaw
 from ._base import Design
 from ._training import Training
 
 _FEW_ROWS = 50
+_ALARMS = (500, 2000)  # held-out false alarms that fix a threshold, without and with accumulator
 
 
 def prepare(
@@ -61,11 +62,16 @@ def learned_design(
 ) -> Design:
     """Apply `learn` to all healthy windows for the chain, and to each fold to calibrate it."""
     frozen = FrozenColumns.of(blocks, outputs)
+    sensors = outputs if len(outputs) >= MIN_SENSORS else None
 
-    def fold(k: int) -> Chain:
-        return Chain(learn(blocks.fold(k)), frozen=frozen)
+    def held_out(rate: float, accumulated: bool) -> Floats:
+        def fold(k: int) -> Chain:
+            return Chain(
+                learn(blocks.fold(k)), frozen=frozen, sensors=sensors if accumulated else None
+            )
 
-    return Design(
-        Chain(learn(blocks.law), frozen=frozen),
-        lambda: training.held_out_statistics(blocks.length, fold),
-    )
+        return training.held_out_statistics(
+            blocks.length, fold, _ALARMS[accumulated] * int(1 / rate + 1)
+        )
+
+    return Design(Chain(learn(blocks.law), frozen=frozen, sensors=sensors), held_out)

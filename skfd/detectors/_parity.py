@@ -172,7 +172,7 @@ class ParitySpaceDetector(BaseDetector):
         if plant.model.fault_names:
             steps = plant.fault_responses(chain.generator, np.ones((chain.generator.length, 1)))[0]
             chain = replace(chain, isolator=AngleIsolator.of_vectors(steps[..., 0]))
-        simulate = partial(plant.simulate, chain, self.false_alarm_rate, self.random_state)
+        simulate = partial(plant.simulate, chain, self.random_state)
         return Design(chain, simulate, exact=True, fault_names=plant.model.fault_names)
 
     def _estimate(self, training: Training) -> Design:

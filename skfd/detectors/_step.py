@@ -131,7 +131,7 @@ class StepGLRDetector(BaseDetector):
         steps = responses[..., ::-1].cumsum(axis=2)[..., ::-1].transpose(2, 1, 0)
         subspaces = Subspaces.of(steps[: length - self.min_length + 1])
         chain = Chain(generator, BestSubspace(subspaces, by_p_value=False))
-        simulate = partial(plant.simulate, chain, self.false_alarm_rate, self.random_state)
+        simulate = partial(plant.simulate, chain, self.random_state)
         return Design(chain, simulate, exact=self.min_length == length)
 
 

@@ -138,7 +138,6 @@ class TrackingSubspaceDetector(BaseDetector):
         simulate = partial(
             plant.simulate,
             chain,
-            self.false_alarm_rate,
             self.random_state,
             drive=drive if len(drive) else None,
         )

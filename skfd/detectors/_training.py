@@ -137,26 +137,32 @@ class Training:
         ends = spread_sample(ends, max(most, 10 * length * self.n_columns))
         return BlockMoments.of(self.log.values, ends, length, self._edges(ends))
 
-    def held_out_statistics(self, length: int, fold: Callable[[int], Chain]) -> Floats:
-        """The statistic of each healthy window, from the chain fitted without its block.
+    def held_out_statistics(self, length: int, fold: Callable[[int], Chain], most: int) -> Floats:
+        """The statistic of up to `most` healthy windows, by chains fitted without their block.
 
-        The blocks are those of `moments(length)`. The result is in time order.
+        The blocks are those of `moments(length)`. The result has a row per window, in time order:
+        the statistic, then the surprise of any sensors that the chains list.
         """
         edges = self._edges(np.flatnonzero(self._ages >= length))
-        statistics = []
+        table = []
         for k, (low, high) in enumerate(pairwise(edges)):
             chain = fold(k)
             window = chain.generator.length
             rows = np.flatnonzero(self._ages[low:high] >= window) + low
+            rows = spread_sample(rows, most // N_BLOCKS, stretches=4)
+            wanted = np.zeros(high, dtype=bool)
+            wanted[rows] = True
             lead = window - 1 + (_FILTER_LEAD if chain.is_filtered else 0)
-            for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > 1000) + 1):
+            for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > 100 + lead) + 1):
                 first = stretch[0] - min(lead, self._ages[stretch[0]] - 1)
                 for chunk, found in chain.scan(
                     self.log.values, self.starts, first, stretch[-1] + 1
                 ):
-                    inside = np.arange(chunk.start, chunk.stop) >= stretch[0]
-                    statistics.append(found.statistic[inside & (self._ages[chunk] >= window)])
-        return np.concatenate(statistics)
+                    columns = [found.statistic[:, None]]
+                    if chain.sensors is not None:
+                        columns.append(chain.surprise(found.residuals.values))
+                    table.append(np.hstack(columns)[wanted[chunk]])
+        return np.vstack(table)
 
     def fault_moments(self, chain: Chain, fault: int) -> list[Moments]:
         """Moments of the residuals in contiguous blocks of a fault's windows, less its glitches."""

@@ -47,7 +47,7 @@ def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:
     """Each row's largest output error in robust standard deviations, given the rows before."""
     m = values.shape[1]
     scores = np.zeros(len(values))
-    length = 3 if np.sum(ages >= 3) >= 30 * m and m <= 100 else 2
+    length = 3 if np.sum(ages >= 3) >= 30 * m and m <= 20 else 2
     ends = spread_sample(np.flatnonzero(ages >= length), _SAMPLE)
     if len(ends) < 3 * length * m + 30:
         return scores

@@ -30,10 +30,15 @@ class Moments:
         """Summarise the rows of `vectors`."""
         if not len(vectors):
             return cls.merge([], vectors.shape[1])
-        centred = vectors - vectors[0]  # a constant column becomes exactly zero
-        shift = centred.mean(axis=0)
-        centred -= shift
-        return cls(len(vectors), vectors[0] + shift, centred.T @ centred)
+        return cls.about(vectors[0], vectors - vectors[0])  # a constant column becomes exactly zero
+
+    @classmethod
+    def about(cls, origin: Floats, offsets: Floats) -> "Moments":
+        """Summarise vectors given as their offsets from one of them."""
+        shift = np.ones(len(offsets)) @ offsets / len(offsets)
+        scatter = offsets.T @ offsets
+        scatter -= np.outer(len(offsets) * shift, shift)
+        return cls(len(offsets), origin + shift, scatter)
 
     @classmethod
     def merge(cls, parts: Iterable["Moments"], width: int) -> "Moments":
@@ -69,14 +74,16 @@ def window_moments(values: Floats, ends: Ints, length: int) -> Moments:
     def parts() -> Iterator[Moments]:
         for chunk in chunks(0, len(ends), length * m):
             last = ends[chunk]
-            if last[-1] - last[0] + 1 == len(last):
-                rows = values[last[0] - length + 1 : last[-1] + 1]
-                rows = np.ascontiguousarray(rows, dtype=np.float64)
-                level, steps = rows[: len(last)], stack_windows(np.diff(rows, axis=0), length - 1)
-            else:
+            if last[-1] - last[0] + 1 > len(last):
                 rows = values[last[:, None] + np.arange(1 - length, 1)].astype(np.float64)
-                level, steps = rows[:, 0], np.diff(rows, axis=1).reshape(len(last), -1)
-            yield Moments.of(np.hstack([level, steps]))
+                yield Moments.of(np.c_[rows[:, 0], np.diff(rows, axis=1).reshape(len(last), -1)])
+                continue
+            # Neighbouring windows share their steps, so each is formed and centred only once.
+            rows = np.ascontiguousarray(values[last[0] - length + 1 : last[-1] + 1], np.float64)
+            steps, offsets = np.diff(rows, axis=0), np.empty((len(last), length * m))
+            np.subtract(rows[: len(last)], rows[0], out=offsets[:, :m])
+            offsets[:, m:] = stack_windows(steps - steps[:1], length - 1)
+            yield Moments.about(np.r_[rows[0], np.tile(steps[:1].ravel(), length - 1)], offsets)
 
     return Moments.merge(parts(), length * m)
 

@@ -101,3 +101,16 @@ def test_a_grid_search_reaches_the_accumulators_parameters():
 def test_bad_settings_are_named(parameters, message):
     with pytest.raises(ValueError, match=message):
         PCADetector(window_length=2, **parameters).fit(X)
+
+
+@accumulators
+def test_one_noisy_sensor_among_forty_is_found_and_the_alarm_clears(accumulator):
+    rng = np.random.default_rng(0)
+    healthy, log = rng.normal(size=(2, 20_000, 40))
+    detector = PCADetector(window_length=1, accumulator=accumulator).fit(healthy)
+    assert 0.004 < detector.predict(log).mean() < 0.015
+    log[:2000, 7] *= 2.2  # raises the sum over all sensors by less than half its spread
+    log[3000:3500, 9] += 1e6
+    alarm = detector.predict(log)
+    assert alarm[:2000].mean() > 0.6
+    assert alarm[3550:4000].mean() < 0.1

@@ -1,0 +1,51 @@
+"""Accumulating evidence sensor by sensor.
+
+A fault that shows in one of fifty sensors is lost in the sum over all of them. So, beside the
+statistic, each sensor's own surprise is averaged over time, and the largest can raise the alarm.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from .._typing import Floats
+from ._thresholds import tail_quantile
+
+MIN_SENSORS = 5  # with fewer, the sum hides little, and sharing the false alarms costs more
+
+
+def sensor_surprise(residuals: Floats, effects: Floats) -> Floats:
+    """The energy that each sensor's latest reading explains, given its `effects` as columns."""
+    return (residuals @ (effects / np.linalg.norm(effects, axis=0).clip(min=1e-300))) ** 2
+
+
+@dataclass(frozen=True)
+class SensorWatch:
+    """The largest exponential mean of the sensors' standardised surprise, times `gain`."""
+
+    means: Floats
+    spreads: Floats
+    keep: float
+    ceiling: float = np.inf
+    gain: float = 1.0
+
+    @classmethod
+    def fit(cls, healthy: Floats, halflife: float, rate: float, threshold: float) -> "SensorWatch":
+        """Calibrate on held-out surprises, so that a share `rate` exceeds `threshold`."""
+        # A sensor that kept still while healthy is taken to be as noisy as the fit assumed.
+        watch = cls(healthy.mean(axis=0), healthy.std(axis=0).clip(min=1), 0.5 ** (1 / halflife))
+        limit = tail_quantile(watch(healthy, None)[0], rate)
+        for _ in range(3):  # the ceiling makes any alarm clear within two half-lives
+            watch = replace(watch, ceiling=4 * limit)
+            limit = max(tail_quantile(watch(healthy, None)[0], rate), limit / 2, 0.1)
+        return replace(watch, ceiling=4 * limit, gain=threshold / limit)
+
+    def __call__(self, surprise: Floats, state: Any) -> tuple[Floats, Any]:
+        if not len(surprise):
+            return np.empty(0), state
+        scores = np.minimum((surprise - self.means) / self.spreads, self.ceiling)
+        start = np.zeros((1, len(self.means))) if state is None else state
+        means, state = signal.lfilter([1 - self.keep], [1, -self.keep], scores, axis=0, zi=start)
+        return self.gain * means.max(axis=1).clip(min=0), state
