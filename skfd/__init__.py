@@ -1,6 +1,6 @@
 """Fault detection and isolation from sensor logs, as scikit-learn estimators."""
 
-from . import datasets, metrics, model_selection
+from . import analysis, datasets, metrics, model_selection
 from .decisions import Cusum, Ewma, IntervalSums, MixtureNoise
 from .detectors import (
     GLRDetector,
@@ -27,6 +27,7 @@ __all__ = [
     "StepGLRDetector",
     "SubspaceIdentifiedDetector",
     "TrackingSubspaceDetector",
+    "analysis",
     "datasets",
     "identify",
     "metrics",
