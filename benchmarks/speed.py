@@ -12,7 +12,14 @@ from sklearn.base import BaseEstimator
 from measure import best_times, half_the_memory, peak_bytes
 from report import environment, make_parser, show, table_head, table_line, verdict, why_not
 from settings import DETECTORS
-from skfd import PCADetector, StateSpaceModel, SubspaceIdentifiedDetector
+from skfd import (
+    GLRDetector,
+    ParitySpaceDetector,
+    PCADetector,
+    StateSpaceModel,
+    StepGLRDetector,
+    SubspaceIdentifiedDetector,
+)
 from skfd.systems import FilterState, KalmanFilter
 
 Floats = NDArray[np.float64]
@@ -68,6 +75,28 @@ def predict(n_rows: int) -> Iterator[Result]:
     ours, bare = best_times(lambda: detector.predict(X), lambda: lagged @ matrix, repeats=7)
     work = f"`PCADetector(window_length=3)`, predict, {_shape(X)}"
     yield _within(work, ours, f"a bare product with {_shape(matrix)}", bare, target=1.5)
+
+
+def glr(n_rows: int) -> Iterator[Result]:
+    # The reference is the path that `predict` times above: one matrix product per chunk.
+    plant = SMALL_PLANT.with_faults(actuators=0, sensors=0)
+    X = make_log(plant, n_rows)
+    detectors = {
+        "`ParitySpaceDetector`": ParitySpaceDetector(plant, covariance="model"),
+        "`GLRDetector`, parity": GLRDetector(plant),
+        "`GLRDetector`, smoothed": GLRDetector(plant, initial_state="smoothed"),
+        "`StepGLRDetector`": StepGLRDetector(plant),
+    }
+    fitted = [detector.set_params(window_length=10).fit(X[:1]) for detector in detectors.values()]
+    base, *times = best_times(*(partial(detector.predict, X) for detector in fitted), repeats=7)
+    reference, *names = detectors
+    for name, seconds in zip(names, times, strict=True):
+        yield Result(
+            f"{name}, window 10, predict, {_shape(X)}",
+            f"{seconds:.3g} s",
+            f"{reference}: {base:.3g} s",
+            f"{seconds / base:.2f}× the time",
+        )
 
 
 def subspace(n_rows: int) -> Iterator[Result]:
@@ -159,7 +188,7 @@ def wide(n_rows: int) -> Iterator[Result]:
 
 #: To add a row, write a function from the base number of rows to its results, and list it here.
 ROWS: dict[str, Callable[[int], Iterator[Result]]] = {
-    row.__name__: row for row in (pca, predict, subspace, kalman, scaling, memory, wide)
+    row.__name__: row for row in (pca, predict, glr, subspace, kalman, scaling, memory, wide)
 }
 
 

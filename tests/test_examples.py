@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+EXAMPLES = sorted(ROOT.glob("examples/**/*.py"))
 
 
 @contextmanager
@@ -34,7 +35,7 @@ def offline_in(folder):
             plt.close("all")
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
 def test_example_runs_and_writes_only_to_output(script, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", [str(script)])
     with offline_in(tmp_path):
