@@ -1,6 +1,7 @@
 """Windows of Kalman innovations as residuals."""
 
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,7 @@ class InnovationResiduals:
         padded.reshape(len(rows), -1)[len(rows) - len(windows) :] = windows
         residuals: Floats = padded[..., :p].reshape(len(rows), -1)
         if self.uncertainty is not None:
-            effects = padded[..., p : p * (1 + len(self.uncertainty))]
+            effects = padded[..., p : p + effects.shape[1]]
             residuals = _remove_bounded(residuals, effects.reshape(len(rows), self.size, -1))
         signals = None if self.signals is None else np.nan_to_num(padded[..., -len(self.signals) :])
         return Residuals(residuals, signals), (history, filtering, errors, last)
@@ -95,20 +96,25 @@ class InnovationResiduals:
     def _error_effects(
         self, innovations: Floats, predicted: Floats, u: Floats, start: Floats | None
     ) -> tuple[Floats, Floats]:
-        """The innovations that each model error would cause, and their filter states."""
+        """The innovations that the model errors would cause, and their filter states.
+
+        An error also biases the estimate of the state on which ΔA acts. Each such product of two
+        errors is one more effect, whose factor lies between -1 and 1 as well.
+        """
         assert self.uncertainty is not None
-        kalman = self.kalman
+        kalman, n = self.kalman, self.kalman.model.n_states
         C = kalman.whitener @ kalman.model.C
         x = predicted + np.nan_to_num(innovations) @ C @ kalman.P
         signals = np.c_[x, np.nan_to_num(u - kalman.model.input_offset)]
-        starts = np.zeros(self.uncertainty.shape[:2]) if start is None else start
-        states = np.stack(
-            [
-                linear_recursion(kalman.transition, signals @ direction.T, first)
-                for direction, first in zip(self.uncertainty, starts, strict=True)
-            ],
-            axis=2,
-        )
+        starts = repeat(np.zeros(n)) if start is None else iter(start)
+
+        def respond(drive: Floats) -> Floats:
+            return linear_recursion(kalman.transition, drive, next(starts))
+
+        first = [respond(signals @ direction.T) for direction in self.uncertainty]
+        biases = [error[:-1] @ (np.eye(n) - C.T @ C @ kalman.P) for error in first]
+        changes = [dA for dA in self.uncertainty[..., :n] if dA.any()]
+        states = np.stack(first + [respond(bias @ dA.T) for dA in changes for bias in biases], 2)
         return (C @ states[:-1]).reshape(len(u), -1), states[-1].T
 
 

@@ -165,6 +165,7 @@ class _Greedy:
 
     It starts with every reading in its likeliest component. Moving one to another component is a
     rank-one change of the covariance, so a window costs its size times the square of the moves.
+    Each move also counts the likelihood of not making it, and of the rivals that it made needless.
     """
 
     def __init__(self, test: MixtureTest) -> None:
@@ -189,6 +190,7 @@ class _Greedy:
         misfit, diagonal = np.sum(white**2, axis=1), np.tile(np.diag(table), (n, 1))
         free, active = np.ones((n, count), dtype=bool), np.arange(n)
         updates, factors = np.empty((n, 0, table.shape[1])), np.empty((n, 0))
+        before, undone = np.ones((n, count)), np.zeros(n)
         while len(active):
             g, d = scores[active, :count, None], diagonal[active, :, None]
             spread = 1 + self.excesses * d
@@ -198,8 +200,12 @@ class _Greedy:
             j, k = np.divmod(change.reshape(len(active), -1).argmin(axis=1), change.shape[2])
             gain = change[np.arange(len(active)), j, k]
             going = gain < 0
-            nearby = np.log1p(np.exp(-change[~going] / 2).sum(axis=2)).sum(axis=1)
-            misfit[active[~going]] -= 2 * nearby
+            # How much likelier the window is when a reading may move than when it may not.
+            odds = 1 + np.exp(-change.clip(min=-1000) / 2).sum(axis=2)
+            rivals = (before / odds - 1).clip(min=0).sum(axis=1, where=free[active])
+            misfit[active] -= 2 * np.log1p((1 + rivals) * undone)
+            misfit[active[~going]] -= 2 * np.log(odds[~going]).sum(axis=1)
+            before, undone = odds[going], np.exp(gain[going] / 2)
             active, j, k = active[going], j[going], k[going]
             updates, factors, at = updates[going], factors[going], np.arange(going.sum())
 
@@ -212,4 +218,7 @@ class _Greedy:
             free[active, j] = False
             updates = np.concatenate([updates, column[:, None]], axis=1)
             factors = np.c_[factors, factor]
-        return misfit, scores[:, count:]
+        theta = scores[:, count:]
+        if basis.size:  # the search gave each assignment a θ of its own, but they must share one
+            misfit = self.fit(residuals - theta @ basis.T, basis[:, :0])[0]
+        return misfit, theta

@@ -112,7 +112,8 @@ def intrinsic_accuracy(noise: Any) -> float:
 def relative_accuracy(noise: Any) -> float:
     """Variance times intrinsic accuracy: 1 for Gaussian noise, and more for any other."""
     information, variance = _integrals(noise)
-    return information * (float(noise.var()) if hasattr(noise, "var") else variance)
+    variance = float(noise.var()) if hasattr(noise, "var") else variance
+    return np.inf if np.isnan(variance) else information * variance  # as for Cauchy's law
 
 
 def _integrals(noise: Any) -> tuple[float, float]:
@@ -128,10 +129,7 @@ def _integrals(noise: Any) -> tuple[float, float]:
     reach = np.geomspace(1e-12, 1e12, 2000)
     x = np.unique(centres[:, None] + np.r_[-reach, 0, reach])
     for _ in range(30):
-        with np.errstate(all="ignore"):
-            p = np.nan_to_num(density(x))
-        parts = 4 * np.diff(np.sqrt(p)) ** 2 / np.diff(x)  # I = 4 ∫ ((√p)')²
-        mass, middles = (p[1:] + p[:-1]) / 2 * np.diff(x), (x[1:] + x[:-1]) / 2
+        parts, mass, middles = _cells(density, x)
         coarse = (parts > 2e-4 * parts.sum()) | (mass > 2e-4)
         if not coarse.any() or len(x) > 300_000:
             break
@@ -140,6 +138,18 @@ def _integrals(noise: Any) -> tuple[float, float]:
         raise ValueError(
             f"The density integrates to {mass.sum():.4g}, not 1. Normalise it and centre it."
         )
-    variance = mass @ (middles - mass @ middles) ** 2
     jumps = parts.max() > 0.2 * parts.sum()  # a step in the density never stops adding
-    return np.inf if jumps else float(parts.sum()), float(variance)
+    rough, fine = (
+        np.array([parts.sum(), mass @ (at - mass @ at / mass.sum()) ** 2])
+        for parts, mass, at in (_cells(density, x), _cells(density, np.unique(np.r_[x, middles])))
+    )
+    information, variance = (4 * fine - rough) / 3  # halving the cells quarters the error
+    return np.inf if jumps else float(information), float(variance)
+
+
+def _cells(density: Callable[[Floats], Floats], x: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each cell's share of I = 4 ∫ ((√p)')², its probability, and its middle."""
+    with np.errstate(all="ignore"):
+        p = np.nan_to_num(density(x))
+    widths = np.diff(x)
+    return 4 * np.diff(np.sqrt(p)) ** 2 / widths, (p[1:] + p[:-1]) / 2 * widths, x[:-1] + widths / 2

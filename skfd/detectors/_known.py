@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg
 
 from .._random import make_generator
 from .._typing import Floats, Ints, Seed
@@ -140,20 +142,52 @@ class Plant:
         The inputs repeat the rows of `drive`, or rest. `noises` replace the measurement noise.
         """
         model, rng, length = self.model, make_generator(seed), chain.generator.length
+        if isinstance(chain.generator, InnovationResiduals):
+            # Allowing for model errors absorbs some noise too, but not for a plant at the bounds.
+            chain = replace(chain, generator=replace(chain.generator, uncertainty=None))
         alarms *= 1 + accumulated
         rows = int(np.clip(alarms / rate, 25 * alarms, 500 * alarms))
-        # An unstable plant is restarted before its growth swamps the noise.
-        growth = np.log(np.abs(np.linalg.eigvals(model.A)).max(initial=1)) + 1e-9
-        run = int(np.clip(15 / growth, 2 * length, rows))
+        loop = _stabilised(model.replace(R=0) if noises else model)
+        # A plant that stays unstable is restarted before its growth swamps the noise.
+        run = int(np.clip(15 / (_growth(loop.A) + 1e-9), 2 * length, rows))
         values = np.empty((rows // run * run, len(self.inputs) + len(self.outputs)))
         drive = model.input_offset[None] if drive is None else drive
-        values[:, self.inputs] = drive[np.arange(len(values)) % len(drive)]
-        if noises:
-            model = model.replace(R=0)
+        columns = np.r_[self.outputs, self.inputs]
         for first in range(0, len(values), run):
-            part = values[first : first + run]
-            part[:, self.outputs] = model.simulate(part[:, self.inputs], random_state=rng)
+            u = drive[np.arange(first, first + run) % len(drive)]
+            values[first : first + run, columns] = loop.simulate(u, random_state=rng)
         for column, noise in zip(self.outputs, noises, strict=False):
             values[:, column] += noise.rvs(len(values), rng) - noise.mean()
         scan = replace(chain, isolator=None).scan(values, np.arange(len(values)) % run == 0)
         return np.concatenate([found.statistic[found.decided] for _, found in scan])[:, None]
+
+
+def _growth(A: Floats) -> float:
+    """The rate at which the fastest unstable mode grows, or zero."""
+    return float(np.log(np.abs(np.linalg.eigvals(A)).max(initial=1)))
+
+
+def _stabilised(model: StateSpaceModel) -> StateSpaceModel:
+    """The plant, with its inputs as further outputs, under state feedback if it is unstable.
+
+    Feedback leaves the law of the residuals as it is.
+    """
+    A, B, (n, m) = model.A, model.B, model.B.shape
+    K = np.zeros((m, n))
+    if m and _growth(A) > 1e-5:
+        with suppress(linalg.LinAlgError):  # the inputs do not reach the unstable modes
+            P = linalg.solve_discrete_are(A, B, np.eye(n), np.eye(m))
+            K = np.linalg.solve(np.eye(m) + B.T @ P @ B, B.T @ P @ A)
+    return StateSpaceModel(
+        A - B @ K,
+        B,
+        np.vstack([model.C - model.D @ K, -K]),
+        np.vstack([model.D, np.eye(m)]),
+        model.Bv,
+        model.Q,
+        np.pad(model.R, (0, m)),
+        N=np.pad(model.N, [(0, 0), (0, m)]),
+        input_offset=model.input_offset,
+        output_offset=np.r_[model.output_offset, model.input_offset],
+        drift=model.drift,
+    )

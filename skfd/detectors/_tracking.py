@@ -33,7 +33,8 @@ class TrackingSubspaceDetector(BaseDetector):
         The input columns. By default those with the model's input names, or else the first.
     changes : {"both", "A", "B"}, default "both"
         Which matrices may change. With "B" the χ² threshold is exact. Otherwise it is simulated,
-        under the inputs given to `fit`, which should be typical.
+        under the inputs given to `fit`, which should be typical. Either way it is approximate
+        if a controller makes the inputs from the outputs.
     reduced : bool or "per_signal", default True
         Into how many directions of the state each signal may enter: False for all, True for the
         strongly diagnosable space, and "per_signal" for as many, chosen in each window as those
