@@ -11,6 +11,7 @@ from .detectors import (
     TrackingSubspaceDetector,
     identify,
 )
+from .io import read_log
 from .systems import StateSpaceModel
 
 __version__ = "0.1.0"
@@ -32,4 +33,5 @@ __all__ = [
     "identify",
     "metrics",
     "model_selection",
+    "read_log",
 ]
