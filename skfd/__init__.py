@@ -11,7 +11,7 @@ from .detectors import (
     TrackingSubspaceDetector,
     identify,
 )
-from .io import read_log
+from .io import load, read_log, save
 from .systems import StateSpaceModel
 
 __version__ = "0.1.0"
@@ -31,7 +31,9 @@ __all__ = [
     "analysis",
     "datasets",
     "identify",
+    "load",
     "metrics",
     "model_selection",
     "read_log",
+    "save",
 ]

@@ -1,7 +1,8 @@
 """From rows to decisions. Internal, but for what `skfd` exports: the other names may change."""
 
-from ._accumulators import Accumulator, Cusum, Ewma, IntervalSums
+from ._accumulators import Accumulator, ClampedRecursion, Cusum, Ewma, IntervalSums, MovingSums
 from ._chain import Chain, Decisions, FrozenColumns, Generator
+from ._contributions import Reconstruction
 from ._innovations import InnovationResiduals
 from ._isolation import MIN_WINDOWS, AngleIsolator, Isolator, LikelihoodIsolator
 from ._mixture import MixtureTest
@@ -20,6 +21,7 @@ __all__ = [
     "BestF",
     "BestSubspace",
     "Chain",
+    "ClampedRecursion",
     "Cusum",
     "Decisions",
     "Energy",
@@ -32,6 +34,8 @@ __all__ = [
     "LikelihoodIsolator",
     "MixtureNoise",
     "MixtureTest",
+    "MovingSums",
+    "Reconstruction",
     "Residuals",
     "SensorWatch",
     "Subspaces",

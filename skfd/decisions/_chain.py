@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import signal
 
+from .._linalg import invert_lower, lower_root
 from .._typing import Bools, Floats, Ints
-from ..windows import BlockMoments, chunks
+from ..windows import BlockMoments, chunks, solve_missing
 from ._accumulators import FittedAccumulator
 from ._innovations import InnovationResiduals
-from ._isolation import Isolator
+from ._isolation import Isolator, LikelihoodIsolator
 from ._residuals import Residuals, WindowResiduals
 from ._sensors import SensorWatch, sensor_surprise
 from ._statistics import Energy, Test
@@ -28,6 +30,7 @@ class FrozenColumns:
     """Columns that never moved in training, and so have no scale to measure a move by.
 
     Any move, in any unit, is replaced by one of the same sign and 100 times the noise floor.
+    A column that was dead in training has a move of 0, and is ignored.
     """
 
     columns: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
@@ -35,9 +38,10 @@ class FrozenColumns:
     moves: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def of(cls, blocks: BlockMoments, outputs: Ints) -> "FrozenColumns":
-        columns = outputs[blocks.frozen[outputs]]
-        return cls(columns, blocks.total.mean[columns], 100 * np.sqrt(blocks.noise_floor[columns]))
+    def of(cls, blocks: BlockMoments, outputs: Ints, dead: Ints) -> "FrozenColumns":
+        columns = np.union1d(outputs[blocks.frozen[outputs]], dead)
+        moves = 100 * np.sqrt(blocks.noise_floor[columns]) * ~np.isin(columns, dead)
+        return cls(columns, blocks.total.mean[columns], moves)
 
     def __call__(self, rows: Floats) -> Floats:
         if not len(self.columns):
@@ -45,7 +49,7 @@ class FrozenColumns:
         change = rows[:, self.columns] - self.levels
         change[np.abs(change) <= 1e-14 * np.abs(self.levels)] = 0
         rows = rows.copy()
-        rows[:, self.columns] = self.levels + np.sign(change) * self.moves
+        rows[:, self.columns] = self.levels + np.nan_to_num(np.sign(change)) * self.moves
         return rows
 
 
@@ -82,8 +86,11 @@ class Chain:
     def step(self, rows: Floats, state: Any) -> tuple[Decisions, Any]:
         """Decide the next rows of a run. `state` is None at its start, and is never changed."""
         window, accumulated, watched, evidence = state or (None,) * 4
-        residuals, window = self.generator(self.frozen(np.asarray(rows, dtype=np.float64)), window)
-        decided = ~np.isnan(residuals.values @ np.ones(self.generator.size))
+        rows = np.asarray(rows, dtype=np.float64)
+        residuals, window = self.generator(self.frozen(rows), window)
+        decided = ~np.isnan(residuals.values[:, 0])
+        if residuals.lost is not None:
+            decided &= (residuals.lost < self.generator.size) & ~np.isnan(rows).all(axis=1)
         if decided.all():
             statistic = self.test(residuals)
         else:
@@ -97,10 +104,32 @@ class Chain:
             statistic[decided] = np.maximum(statistic[decided], worst)
         found = Decisions(residuals, decided, statistic, decided & (statistic > self.threshold))
         if self.isolator and found.alarm.any():
-            found.scores = self.isolator.scores(residuals.values[found.alarm], self.allow_unknown)
+            found.scores = self.isolator.scores(
+                self.completed(residuals[found.alarm]), self.allow_unknown
+            )
         if self.accumulator and (found.scores is not None or evidence is not None):
             evidence = self._gather(found, evidence, self.accumulator.memory)
         return found, (window, accumulated, watched, evidence)
+
+    def completed(self, residuals: Residuals) -> Floats:
+        """The residuals with missing values chosen as under a fault, not as under health."""
+        if residuals.missing is None or self.isolator is None:
+            return residuals.values
+        effects, whitener = self.generator.matrix, self._fault_whitener
+        amounts = solve_missing(
+            residuals.values @ whitener.T, whitener @ effects, residuals.missing
+        )[0]
+        return residuals.values + amounts @ effects.T
+
+    @cached_property
+    def _fault_whitener(self) -> Floats:
+        """Whitens the residuals of all the faults taken together."""
+        assert self.isolator is not None
+        spread = [np.eye(self.generator.size), self.isolator.vectors.T]
+        if isinstance(self.isolator, LikelihoodIsolator):
+            excess = np.sqrt((self.isolator.variances - 1).clip(min=0) / len(self.isolator.axes))
+            spread.extend(self.isolator.axes * excess[:, None])
+        return invert_lower(lower_root(np.hstack(spread)))
 
     def surprise(self, residuals: Floats) -> Floats:
         """The energy that the latest reading of each of `sensors` explains."""

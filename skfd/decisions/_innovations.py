@@ -56,6 +56,22 @@ class InnovationResiduals:
         effects[-len(whitener) :, self.inputs] = -whitener @ self.kalman.model.D
         return effects
 
+    @property
+    def matrix(self) -> Floats:
+        """How the innovations of a window move the residuals: they are the residuals."""
+        return self.projection
+
+    def column_effects(self) -> tuple[Floats, Floats]:
+        """As `WindowResiduals.column_effects`. The filter has settled to a lasting offset."""
+        kalman, model = self.kalman, self.kalman.model
+        at = np.argsort(np.r_[self.inputs, self.outputs])
+        into = np.c_[-model.B, np.zeros_like(model.C.T)][:, at]
+        through = np.c_[-model.D, np.eye(model.n_outputs)][:, at]
+        lasting = sum(kalman.lasting_response(into, through))
+        return self.response(model, self.outputs, into, through), np.tile(
+            np.transpose(lasting), self.length
+        )
+
     def response(
         self, model: StateSpaceModel, outputs: Ints, into: Floats, through: Floats
     ) -> Floats:
@@ -64,7 +80,7 @@ class InnovationResiduals:
         return H.reshape(self.size, self.length, -1).transpose(2, 0, 1)
 
     def __call__(self, rows: Floats, state: Any) -> tuple[Residuals, Any]:
-        """Return a residual per row, NaN where there is none, and the state to continue from."""
+        """Return a residual per row, and the state to continue from."""
         history, filtering, errors, last = state or (None,) * 4
         model, p = self.kalman.model, len(self.outputs)
         u, y = rows[:, self.inputs], rows[:, self.outputs]
@@ -87,11 +103,18 @@ class InnovationResiduals:
         padded[: len(rows) - len(windows)] = np.nan
         padded.reshape(len(rows), -1)[len(rows) - len(windows) :] = windows
         residuals: Floats = padded[..., :p].reshape(len(rows), -1)
+        missing = lost = None
+        if np.isnan(innovations.sum() + residuals[0].sum()):
+            missing = np.isnan(residuals)
+            lost = missing.sum(axis=1)  # all of them, in rows too early for a window
+            residuals, padded = np.nan_to_num(residuals), np.nan_to_num(padded)
         if self.uncertainty is not None:
             effects = padded[..., p : p + effects.shape[1]]
             residuals = _remove_bounded(residuals, effects.reshape(len(rows), self.size, -1))
-        signals = None if self.signals is None else np.nan_to_num(padded[..., -len(self.signals) :])
-        return Residuals(residuals, signals), (history, filtering, errors, last)
+        signals = None if self.signals is None else padded[..., -len(self.signals) :]
+        return Residuals(
+            residuals, signals, missing, lost, None if lost is None else self.matrix
+        ), (history, filtering, errors, last)
 
     def _error_effects(
         self, innovations: Floats, predicted: Floats, u: Floats, start: Floats | None

@@ -50,7 +50,7 @@ class AngleIsolator:
         return cls(vectors, Subspaces.of(vectors[..., None]), np.ones((len(vectors), 1)))
 
     def scores(self, residuals: Floats, unknown: bool) -> Floats:
-        explained = self.subspaces.evidence(residuals)
+        explained = self.subspaces.on_one_scale(self.subspaces.energies(residuals))
         if unknown:  # a known fault leaves only noise, and an error of 10° in its vector
             noise = special.chdtri(residuals.shape[1], _MISFIT_RATE)
             explained = np.c_[explained, 0.97 * np.sum(residuals**2, axis=1) - noise]

@@ -51,7 +51,10 @@ class MixtureTest:
         return weights, shifts, excesses
 
     def __call__(self, residuals: Residuals) -> Floats:
-        return self.fit(residuals.values)[0].max(axis=1)
+        ratios = self.fit(residuals.values)[0]
+        if residuals.lost is not None:  # an incomplete window has another law: be Gaussian there
+            ratios[residuals.lost > 0] = self.subspaces.explained(residuals[residuals.lost > 0])
+        return ratios.max(axis=1)
 
     def law(self, size: int) -> Any:
         return stats.chi2(self.subspaces.ranks.max())

@@ -1,5 +1,6 @@
 """Whitened residuals: a linear map of each window of rows."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,37 +15,47 @@ from ..systems import (
     parity_basis,
     toeplitz,
 )
-from ..windows import WindowLaw, slide
+from ..windows import WindowLaw, slide, solve_missing
 
 
 @dataclass
 class Residuals:
-    """Whitened residuals, a row each, and the windows of any further signals that a test needs."""
+    """Whitened residuals, a row each, and the windows of any further signals that a test needs.
+
+    Where windows have `missing` values, the residuals are as short as those allow, which leaves
+    them `lost` dimensions fewer. A unit of a window's value i moves them by `effects[:, i]`.
+    """
 
     values: Floats
     signals: Floats | None = None
+    missing: Bools | None = None
+    lost: Ints | None = None
+    effects: Floats | None = None
 
     def __getitem__(self, rows: Bools) -> "Residuals":
-        return Residuals(self.values[rows], None if self.signals is None else self.signals[rows])
+        parts = self.values, self.signals, self.missing, self.lost
+        chosen: Any = [None if part is None else part[rows] for part in parts]
+        return Residuals(*[*chosen, self.effects])
 
 
 @dataclass(frozen=True)
 class WindowResiduals:
     """The residual r = root⁻¹ (projection · window - mean), of unit covariance.
 
-    A window is `length` stacked rows, oldest first.
+    A window is `length` stacked rows, oldest first. `level` is a typical row.
     """
 
     length: int
     projection: Floats
     mean: Floats
     root: Floats
+    level: Floats
 
     @classmethod
     def from_law(cls, projection: Floats, law: WindowLaw) -> "WindowResiduals":
         """Whiten with the mean and covariance that the data gives the residual."""
         root = lower_root(projection @ law.root)
-        return cls(law.length, projection, projection @ law.mean, root)
+        return cls(law.length, projection, projection @ law.mean, root, law.mean[: law.n_columns])
 
     @classmethod
     def from_model(
@@ -67,7 +78,7 @@ class WindowResiduals:
             model.simulate(length, noise=False),
         )
         root = np.linalg.cholesky(covariance)
-        return cls(length, projection, projection @ at_rest.ravel(), root)
+        return cls(length, projection, projection @ at_rest.ravel(), root, at_rest[0])
 
     @property
     def size(self) -> int:
@@ -95,13 +106,35 @@ class WindowResiduals:
 
     def __call__(self, rows: Floats, history: Any) -> tuple[Residuals, Any]:
         """Return a residual per row, NaN where there is none, and the state to continue from."""
-        windows, history = slide(rows, history, self.length)
+        windows, recent = slide(rows, history, self.length)
         residuals = np.empty((len(rows), self.size))
         early = len(rows) - len(windows)
         residuals[:early] = np.nan
         np.matmul(np.ascontiguousarray(windows), self.matrix.T, out=residuals[early:])
         residuals -= self.offset
-        return Residuals(residuals), history
+        if not math.isnan(rows.sum() + (0 if history is None else history.sum())):
+            return Residuals(residuals), recent
+
+        missing = np.zeros((len(rows), windows.shape[1]), dtype=bool)
+        missing[early:], lost = np.isnan(windows), np.zeros(len(rows), dtype=np.intp)
+        patchy = np.flatnonzero(missing.any(axis=1))
+        guessed = self._guess(windows[patchy - early]) @ self.matrix.T - self.offset
+        amounts, lost[patchy] = solve_missing(guessed, self.matrix, missing[patchy])
+        residuals[patchy] = guessed + amounts @ self.matrix.T
+        return Residuals(residuals, None, missing, lost, self.matrix), recent
+
+    def _guess(self, windows: Floats) -> Floats:
+        """Any value may stand in for a missing one, but one near the truth loses fewer digits."""
+        rows = windows.reshape(len(windows), self.length, len(self.level))
+        nearby = np.fmax.reduce(rows, axis=1, keepdims=True)
+        nearby = np.where(np.isnan(nearby), self.level, nearby)
+        return np.where(np.isnan(rows), nearby, rows).reshape(windows.shape)
+
+    def column_effects(self) -> tuple[Floats, Floats]:
+        """How each column of the log moves the residuals: by a unit in each row of the window
+        (n_columns, n_residuals, L), and by a lasting offset (n_columns, n_residuals)."""
+        courses = self.matrix.reshape(self.size, self.length, -1).transpose(2, 0, 1)
+        return courses, courses.sum(axis=2)
 
     def response(
         self, model: StateSpaceModel, outputs: Ints, into: Floats, through: Floats

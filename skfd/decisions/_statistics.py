@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from .._typing import Floats, Ints
+from ..windows import solve_missing
 from ._residuals import Residuals
 
 
@@ -25,7 +26,11 @@ class Energy:
     """rᵀr: the test for a fault in any direction."""
 
     def __call__(self, residuals: Residuals) -> Floats:
-        return np.einsum("ij,ij->i", residuals.values, residuals.values)
+        energy = np.einsum("ij,ij->i", residuals.values, residuals.values)
+        if residuals.lost is None:
+            return energy
+        size = residuals.values.shape[1]
+        return match_chi2(energy, size - residuals.lost, size)
 
     def law(self, size: int) -> Any:
         return stats.chi2(size)
@@ -63,9 +68,24 @@ class Subspaces:
         inside = (residuals @ self._joined).reshape(len(residuals), *self.bases.shape[::2])
         return np.einsum("nkw,nkw->nk", inside, inside)
 
-    def evidence(self, residuals: Floats) -> Floats:
-        """The energies on one scale: as χ² values of the largest rank with the same p-value."""
-        energies, most = self.energies(residuals), self.ranks.max()
+    def explained(self, residuals: Residuals) -> Floats:
+        """As `energies`, but where values are missing, with those free under each hypothesis."""
+        energies = self.energies(residuals.values)
+        if residuals.missing is None or residuals.effects is None:
+            return energies
+        patchy = residuals.missing.any(axis=1)
+        values, missing = residuals.values[patchy], residuals.missing[patchy]
+        free = np.c_[missing, np.ones((len(values), self.bases.shape[2]), dtype=bool)]
+        for k, basis in enumerate(self.bases):
+            effects = np.c_[residuals.effects, basis]
+            energies[patchy, k] = np.sum(
+                (solve_missing(values, effects, free)[0] @ effects.T) ** 2, axis=1
+            )
+        return energies
+
+    def on_one_scale(self, energies: Floats) -> Floats:
+        """The energies as χ² values of the largest rank, with the same p-values."""
+        most = self.ranks.max()
         if (self.ranks[self.ranks > 0] == most).all():
             return energies
         return np.where(self.ranks > 0, match_chi2(energies, self.ranks.clip(min=1), most), 0)
@@ -88,12 +108,12 @@ class BestSubspace:
     subspaces: Subspaces
     by_p_value: bool = True
 
-    def each(self, residuals: Floats) -> Floats:
-        measure = self.subspaces.evidence if self.by_p_value else self.subspaces.energies
-        return measure(residuals)
+    def each(self, residuals: Residuals) -> Floats:
+        energies = self.subspaces.explained(residuals)
+        return self.subspaces.on_one_scale(energies) if self.by_p_value else energies
 
     def __call__(self, residuals: Residuals) -> Floats:
-        return self.each(residuals.values).max(axis=1)
+        return self.each(residuals).max(axis=1)
 
     def law(self, size: int) -> Any:
         return stats.chi2(self.subspaces.ranks.max())
@@ -106,12 +126,16 @@ class BestF:
     subspaces: Subspaces
 
     def __call__(self, residuals: Residuals) -> Floats:
-        inside, ranks = self.subspaces.energies(residuals.values), self.subspaces.ranks
-        total = Energy()(residuals)[:, None]
+        inside, ranks = self.subspaces.explained(residuals), self.subspaces.ranks
+        total = np.sum(residuals.values**2, axis=1, keepdims=True)
+        lost = 0 if residuals.lost is None else residuals.lost[:, None]
         outside = np.maximum(total - inside, 1e-15 * total + 1e-300)
-        return (inside / outside * (residuals.values.shape[1] - ranks) / ranks.clip(min=1)).max(
-            axis=1
-        )
+        return (
+            inside
+            / outside
+            * (residuals.values.shape[1] - ranks - lost).clip(min=0)
+            / ranks.clip(min=1)
+        ).max(axis=1)
 
     def law(self, size: int) -> Any:
         rank = self.subspaces.ranks.max()
@@ -176,7 +200,7 @@ def _dominant(functions: Floats, count: int) -> Floats:
 def match_chi2(values: Floats, dof: Any, wanted: Any) -> Floats:
     """The χ²(wanted) values with the p-values that `values` have under χ²(dof).
 
-    Wilson and Hilferty's cube root does this without the underflow of going through p-values.
+    The root of a χ² value is nearly normal with variance ½, so roots need only be shifted. The
+    0.3 makes that exact around the 1% point, and no p-value is formed that could underflow.
     """
-    scores = (np.cbrt(values / dof) - 1 + 2 / (9 * dof)) * np.sqrt(dof / wanted)
-    return wanted * (1 - 2 / (9 * wanted) + scores).clip(min=0) ** 3
+    return (np.sqrt(values) - np.sqrt(dof - 0.3) + np.sqrt(wanted - 0.3)).clip(min=0) ** 2

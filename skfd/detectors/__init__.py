@@ -1,7 +1,10 @@
-"""The scikit-learn estimators."""
+"""The scikit-learn estimators. Internal, but for what `skfd` exports."""
 
+from ._base import BaseDetector
+from ._classes import Classes
 from ._glr import GLRDetector
 from ._identify import identify
+from ._log import Clock
 from ._parity import ParitySpaceDetector
 from ._pca import PCADetector
 from ._step import StepGLRDetector
@@ -9,6 +12,9 @@ from ._subspace import SubspaceIdentifiedDetector
 from ._tracking import TrackingSubspaceDetector
 
 __all__ = [
+    "BaseDetector",
+    "Classes",
+    "Clock",
     "GLRDetector",
     "PCADetector",
     "ParitySpaceDetector",

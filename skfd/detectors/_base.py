@@ -30,12 +30,14 @@ from ..decisions import (
     Decisions,
     Isolator,
     LikelihoodIsolator,
+    Reconstruction,
     SensorWatch,
     calibrate_accumulator,
     tail_quantile,
 )
 from ._classes import Classes, Targets
 from ._docs import SHARED
+from ._events import tabulate_events
 from ._log import ARRAY_CHECKS, Log, check_numeric
 from ._training import Training
 
@@ -179,6 +181,43 @@ class BaseDetector(
         """
         return self._tabulate(X, groups, self._evidence)
 
+    def contributions(self, X: ArrayLike, groups: ArrayLike | None = None) -> pd.DataFrame:
+        """Return how much each column explains each row's residual, shaped like X.
+
+        A contribution is the fall in the residuals' energy if that column's readings alone are
+        reconstructed from all the others. It needs no labelled faults. Healthy columns give about
+        1; columns that are closely tied to each other rise together.
+        """
+        check_is_fitted(self)
+        reconstruct = Reconstruction.of(self._chain.generator)
+        table = self._tabulate(
+            X, groups, lambda found: dict(enumerate(reconstruct(found.residuals.values).T))
+        )
+        return table.set_axis(self._column_names(X), axis=1)
+
+    def events(
+        self, X: ArrayLike, groups: ArrayLike | None = None, *, max_gap: int = 0
+    ) -> pd.DataFrame:
+        """Return a row for each stretch of alarms, joining those up to `max_gap` rows apart.
+
+        The columns are `start` and `end` (index values, both included), the number of `alarms`,
+        their commonest `label`, the statistic's `peak`, and up to three leading `sensors`.
+        """
+        check_count("max_gap", max_gap, 0)
+        log, shares = self._read(X, groups), []
+        reconstruct = Reconstruction.of(self._chain.generator)
+
+        def evidence(found: Decisions) -> dict[str, NDArray[Any]]:
+            shares.append(reconstruct(found.residuals.values[found.alarm]))
+            return self._evidence(found)
+
+        found = self._tabulate(X, groups, evidence)
+        return tabulate_events(found, log.starts, np.vstack(shares), self._column_names(X), max_gap)
+
+    def _column_names(self, X: ArrayLike) -> list[Any]:
+        known = getattr(self, "feature_names_in_", range(self.n_features_in_))
+        return list(getattr(X, "columns", known))
+
     @property
     def classes_(self) -> NDArray[Any]:
         """Every label that `predict` can return, sorted."""
@@ -253,6 +292,12 @@ class BaseDetector(
             )
         if self.accumulator is not None and self.threshold == "chi2":
             raise ValueError("An accumulated statistic has no χ² law. Use threshold='auto'.")
+
+    def _check_fitted_parts(self) -> None:
+        """Raise if the fitted objects do not work together, as after loading a damaged file."""
+        rows = np.zeros((self.window_length_ + 1, self.n_features_in_))
+        with np.errstate(all="ignore"):
+            self._evidence(replace(self._chain, threshold=-1.0).step(rows, None)[0])
 
     def _read(self, X: ArrayLike, groups: ArrayLike | None, reset: bool = False) -> Log:
         if not reset:
@@ -345,7 +390,9 @@ class BaseDetector(
         magnitude = np.where(found.alarm, np.nan, 0.0)
         for k, fault in enumerate(self._classes.faults):
             if self._chain.isolator and (rows := classes == fault).any():
-                magnitude[rows] = self._chain.isolator.magnitudes(found.residuals.values[rows], k)
+                magnitude[rows] = self._chain.isolator.magnitudes(
+                    self._chain.completed(found.residuals[rows]), k
+                )
         return {
             "statistic": found.statistic,
             "threshold": np.full(len(classes), self.threshold_),

@@ -28,6 +28,7 @@ def prepare(
             "There are no healthy rows: no label in y equals normal_label. A detector learns what "
             "is normal from that class."
         )
+    training.mend(5 if isinstance(window_length, str) else window_length + 2)
     if not isinstance(window_length, str):
         training.require(window_length, f"window_length={window_length}")
     elif training.n_windows(1) < 3:
@@ -61,7 +62,7 @@ def learned_design(
     learn: Callable[[WindowLaw], Generator],
 ) -> Design:
     """Apply `learn` to all healthy windows for the chain, and to each fold to calibrate it."""
-    frozen = FrozenColumns.of(blocks, outputs)
+    frozen = FrozenColumns.of(blocks, outputs, training.dead)
     sensors = outputs if len(outputs) >= MIN_SENSORS else None
 
     def held_out(rate: float, accumulated: bool) -> Floats:

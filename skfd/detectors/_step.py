@@ -108,7 +108,7 @@ class StepGLRDetector(BaseDetector):
         test, generator = self._chain.test, self._chain.generator
         assert isinstance(test, BestSubspace)
         assert isinstance(generator, InnovationResiduals)
-        best = test.each(found.residuals.values).argmax(axis=1)
+        best = test.each(found.residuals).argmax(axis=1)
         steps = test.subspaces.estimate(found.residuals.values, best) @ self.directions_.T
         steps[~found.decided] = np.nan
         states = [f"x{i + 1}" for i in range(len(self.directions_))]

@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy import ndimage
 
 from .._typing import Bools, Floats, Ints
 from ..decisions import Chain
@@ -16,6 +17,7 @@ from ..windows import (
     Moments,
     choose_lags,
     drifting_columns,
+    fill_in,
     find_glitches,
     row_ages,
     spread_sample,
@@ -40,11 +42,44 @@ class Training:
         self.starts = log.starts | np.r_[True, np.diff(classes) != 0]
         self.healthy: Bools = (classes == 0) & log.complete
         self.n_columns = log.values.shape[1]
+        self.values, self._usable = log.values, log.complete
+        self.dead: Ints = np.empty(0, dtype=np.intp)
         self._inputs: Ints = np.empty(0, dtype=np.intp)
+
+    def mend(self, length: int) -> None:
+        """Fill in missing values, in each class where they spoil over a fifth of the windows."""
+        if self.log.complete.all():
+            return
+        missing = np.isnan(self.values)
+        counts = np.count_nonzero(~missing[self.classes == 0], axis=0)
+        if not counts.any():
+            raise ValueError("Every value in the healthy rows is NaN.")
+        self.dead = np.flatnonzero(counts < min(0.1 * counts.max(), 100))
+        self.values = np.array(self.values, dtype=np.float64)
+        if len(self.dead):
+            warnings.warn(
+                f"{', '.join(map(self.log.name, self.dead.tolist()))}: NaN in nearly all healthy rows, so "
+                "nothing can be learned of them, and they are ignored.",
+                stacklevel=6,
+            )
+            self.values[:, self.dead], missing[:, self.dead] = 0, False
+        empty = np.delete(missing, self.dead, axis=1).all(axis=1)
+        bridged = ~ndimage.binary_opening(empty, np.ones(3))  # longer outages stay gaps
+        self._usable = np.count_nonzero(missing, axis=1) == 0
+        fallback = np.nanmean(self.values[self.classes == 0], axis=0)
+        for k in np.unique(self.classes):
+            rows = np.flatnonzero((self.classes == k) & bridged)
+            starts = self.starts[rows] | (np.diff(rows, prepend=-2) > 1)
+            everything, ages = np.ones(len(rows), dtype=bool), row_ages(starts, self._usable[rows])
+            if np.sum(ages >= length) < 0.8 * np.sum(row_ages(starts, everything) >= length):
+                self.values[rows] = fill_in(self.values[rows], starts, everything, fallback)
+                self._usable[rows] = True
+        self.healthy = (self.classes == 0) & self._usable
+        vars(self).pop("_ages", None)
 
     def set_aside_glitches(self, inputs: Ints) -> Ints:
         """Leave gross outliers and unmarked seams out of the healthy rows, and return them."""
-        glitches = find_glitches(self.log.values, self.starts, self.healthy, inputs)
+        glitches = find_glitches(self.values, self.starts, self.healthy, inputs)
         self._inputs = inputs
         self.healthy = self.healthy & ~glitches
         self.starts = self.starts | np.roll(glitches, 1)
@@ -105,7 +140,7 @@ class Training:
     def longest_stretch(self, most: int) -> Floats:
         """The longest run of healthy rows, or its last `most` rows."""
         last = int(self._ages.argmax())
-        return self.log.values[last + 1 - min(self._ages[last], most) : last + 1]
+        return self.values[last + 1 - min(self._ages[last], most) : last + 1]
 
     @cached_property
     def lags(self) -> int:
@@ -135,7 +170,7 @@ class Training:
         """Moments of at most `most` healthy windows, or of ten per value in a window."""
         ends = np.flatnonzero(self._ages >= length)
         ends = spread_sample(ends, max(most, 10 * length * self.n_columns))
-        return BlockMoments.of(self.log.values, ends, length, self._edges(ends))
+        return BlockMoments.of(self.values, ends, length, self._edges(ends))
 
     def held_out_statistics(self, length: int, fold: Callable[[int], Chain], most: int) -> Floats:
         """The statistic of up to `most` healthy windows, by chains fitted without their block.
@@ -161,16 +196,16 @@ class Training:
                     columns = [found.statistic[:, None]]
                     if chain.sensors is not None:
                         columns.append(chain.surprise(found.residuals.values))
-                    table.append(np.hstack(columns)[wanted[chunk]])
+                    table.append(np.hstack(columns)[wanted[chunk] & found.decided])
         return np.vstack(table)
 
     def fault_moments(self, chain: Chain, fault: int) -> list[Moments]:
         """Moments of the residuals in contiguous blocks of a fault's windows, less its glitches."""
         rows = np.flatnonzero(self.classes == fault)
-        values = self.log.values[rows[0] : rows[-1] + 1]
+        values = self.values[rows[0] : rows[-1] + 1]
         inside = self.classes[rows[0] : rows[-1] + 1] == fault
         starts = self.starts[rows[0] : rows[-1] + 1]
-        usable = inside & self.log.complete[rows[0] : rows[-1] + 1]
+        usable = inside & self._usable[rows[0] : rows[-1] + 1]
         glitches = find_glitches(values, starts, usable, self._inputs)
         starts = starts | np.roll(glitches, 1)
         ends = np.flatnonzero(row_ages(starts, usable & ~glitches) >= chain.generator.length)
@@ -189,7 +224,10 @@ class Training:
         return sums
 
     def warn_of_still_inputs(self, blocks: BlockMoments, inputs: Ints) -> None:
-        if still := [self.log.name(column) for column in inputs[blocks.frozen[inputs]]]:
+        if still := [
+            self.log.name(column)
+            for column in np.setdiff1d(inputs[blocks.frozen[inputs]], self.dead)
+        ]:
             warnings.warn(
                 f"The input {', '.join(still)} never moved in the healthy rows, so its effect "
                 "cannot be learned: when it moves, the plant's response may raise alarms.",

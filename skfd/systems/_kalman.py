@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .._linalg import lower_root
+from .._linalg import invert_lower, lower_root
 from .._typing import Floats
 from ._model import StateSpaceModel
 from ._recursion import linear_recursion
@@ -68,11 +68,16 @@ class KalmanFilter:
         C, D = self.whitener @ self.model.C, self.whitener @ through
         return toeplitz(self.transition, into - self.K @ through, C, D, length)
 
+    def lasting_response(self, into: Floats, through: Floats) -> tuple[Floats, Floats]:
+        """The whitened innovation that a step in each such signal settles to, as two terms: the
+        immediate one, and what the filter's error adds in the end."""
+        settled = np.linalg.solve(np.eye(len(self.P)) - self.transition, into - self.K @ through)
+        return self.whitener @ through, self.whitener @ self.model.C @ settled
+
     def step_directions(self, into: Floats, through: Floats) -> tuple[Floats, Floats]:
         """Split the steps in such signals into those that leave a lasting innovation, and those
         that the filter absorbs: Tanaka's strongly and weakly diagnosable spaces, as columns."""
-        settled = np.linalg.solve(np.eye(len(self.P)) - self.transition, into - self.K @ through)
-        first, later = self.whitener @ through, self.whitener @ self.model.C @ settled
+        first, later = self.lasting_response(into, through)
         _, values, axes = np.linalg.svd(first + later)
         rank = np.sum(values > 1e-7 * max(np.linalg.norm(first), np.linalg.norm(later)))
         return axes[:rank].T, axes[rank:].T
@@ -82,8 +87,7 @@ class KalmanFilter:
     ) -> tuple[Floats, FilterState]:
         """Return the whitened innovations of the rows, and the state that continues them.
 
-        A missing output gives NaN, as does a row with a missing input. An output that is
-        spent on finding the unknown state gives 0.
+        An output gives NaN if it is missing, or is spent on finding an unknown state or input.
         """
         innovations, _, state = self.run(u, y, state)
         return innovations, state
@@ -132,10 +136,18 @@ class KalmanFilter:
         negligible = 1e-8 * np.linalg.norm(unknown, axis=1)
 
         result = np.full(p, np.nan)
-        for i in np.flatnonzero(~np.isnan(y)):
+        present = np.flatnonzero(~np.isnan(y))
+        if not unknown.size:  # the same as below, for all outputs at once
+            whitener = invert_lower(np.linalg.cholesky(covariance[np.ix_(present, present)]))
+            gains, result[present] = (
+                whitener @ covariance[present],
+                whitener @ (y - mean[:p])[present],
+            )
+            mean, covariance = mean + result[present] @ gains, covariance - gains.T @ gains
+        for i in present if unknown.size else ():
             error, column, seen = y[i] - mean[i], covariance[i].copy(), unknown[i]
             if seen.size and np.linalg.norm(seen) > negligible[i]:
-                gain, result[i] = unknown @ seen / (seen @ seen), 0.0
+                gain = unknown @ seen / (seen @ seen)
                 covariance += np.outer(gain, column[i] * gain - column) - np.outer(column, gain)
                 unknown = unknown @ linalg.null_space(seen[None])
             else:
@@ -143,9 +155,7 @@ class KalmanFilter:
                 gain, result[i] = column / variance, error / np.sqrt(variance)
                 covariance -= np.outer(gain, column)
             mean += gain * error
-        if lost.any():
-            result[:] = np.nan
-        patience = model.n_states if np.isnan(result).any() else max(state.patience - 1, 0)
+        patience = model.n_states if lost.any() or len(present) < p else max(state.patience - 1, 0)
         return result, self._settle(mean[p:], covariance[p:, p:], unknown[p:], patience)
 
     def _settle(self, mean: Floats, P: Floats, unknown: Floats, patience: int) -> FilterState:

@@ -26,7 +26,7 @@ infinite.iloc[5, 2] = -np.inf
         (X.assign(note="fine"), y, {}, "'note' holds text"),
         (X.assign(at=pd.Timestamp("2024")), y, {}, "'at' holds timestamps"),
         (infinite, y, {}, "'velocity' holds 1 infinite.*row 5"),
-        (X.assign(angle=np.nan), y, {}, "'angle' is NaN in 100%"),
+        (X * np.nan, y, {}, "Every value in the healthy rows is NaN"),
         (X, y.iloc[:-1], {}, "1400 rows, 1399 labels"),
         (X, y, {"false_alarm_rate": 5}, "false_alarm_rate must be"),
         (X, y, {"window_length": 2.5}, "window_length must be"),
@@ -88,15 +88,6 @@ def test_doubtful_input_is_warned_of():
 def test_an_input_that_never_moved_is_warned_of(kind):
     with pytest.warns(UserWarning, match="input 'heater' never moved"):
         learned(kind, ["voltage", "heater"]).fit(X.assign(heater=1.0), y)
-
-
-@pytest.mark.parametrize("kind", LEARNED)
-def test_windows_with_nan_are_left_out_and_undecided(kind):
-    holes = X.copy()
-    holes.iloc[[100, 500], [0, 2]] = np.nan
-    found = learned(kind, window_length=4).fit(holes, y).diagnose(holes)
-    assert np.flatnonzero(~found.decided).tolist() == [0, 1, 2, *range(100, 104), *range(500, 504)]
-    assert (found.label[~found.decided] == "normal").all()
 
 
 def test_a_failed_fit_keeps_the_earlier_one():

@@ -21,3 +21,25 @@ def test_tennessee_eastman_with_a_window_of_three(tennessee, kind):
     assert np.mean(labels[detectable] != 0) >= 0.90
     if kind == "pca":
         assert np.mean(labels[detectable] == y[detectable]) >= 0.88
+
+
+@pytest.mark.parametrize("kind", ["parity", "subspace", "pca"])
+def test_tennessee_eastman_with_missing_values(tennessee, kind):
+    (X_train, y_train), (X, y) = tennessee
+    detector = learned(kind, None, window_length=3).fit(X_train[y_train == 0])
+    healthy, detectable = X.index.get_level_values("run") == 0, ~y.isin([0, 3, 9, 15])
+    found = detector.diagnose(X.mask(np.random.default_rng(0).random(X.shape) < 0.05))
+    assert found.decided.mean() >= 0.95
+    assert found.alarm[healthy].mean() <= 0.025
+    assert found.alarm[detectable].mean() >= detector.predict(X)[detectable].mean() - 0.03
+    for column in X:
+        found = detector.diagnose(X[healthy].assign(**{column: np.nan}))
+        assert found.decided.mean() >= 0.95
+        assert found.alarm.mean() <= 0.025
+
+
+@pytest.mark.parametrize("kind", ["parity", "subspace", "pca"])
+def test_the_cooling_water_flow_explains_fault_four(tennessee, kind):
+    (X_train, y_train), (X, _) = tennessee
+    events = learned(kind, None, window_length=3).fit(X_train[y_train == 0]).events(X.loc[4])
+    assert events.sensors[events.alarms.idxmax()][0] == "reactor_cooling_water_flow"

@@ -1,0 +1,118 @@
+import io
+import json
+import pickle
+import zipfile
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
+
+import skfd
+from tests.io.saved.make import cases
+
+SAVED = sorted((Path(__file__).parent / "saved").glob("v*/*.skfd"))
+EXAMPLE = Path(__file__).parent / "saved/v1/parity.skfd"
+
+
+@pytest.mark.parametrize("case", cases(), ids=lambda case: case[0])
+def test_a_loaded_detector_is_the_one_that_was_saved(case, tmp_path):
+    _, detector, training, log = case
+    skfd.save(detector.fit(*training), tmp_path / "first")
+    loaded = skfd.load(tmp_path / "first")
+    pd.testing.assert_frame_equal(loaded.diagnose(log), detector.diagnose(log))
+    assert vars(loaded).keys() == vars(detector).keys()
+    skfd.save(loaded, tmp_path / "second")
+    assert (tmp_path / "first").read_bytes() == (tmp_path / "second").read_bytes()
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_files_of_every_format_version_open_and_decide_as_they_did(path):
+    log = pd.read_csv(path.with_suffix(".csv"), index_col=0)
+    statistic, label = log.pop("statistic"), log.pop("label")
+    detector = skfd.load(path)
+    found = detector.diagnose(log)
+    np.testing.assert_allclose(found.statistic, statistic, rtol=1e-6, atol=1e-6)
+    assert found.label.tolist() == label.tolist()
+    assert clone(detector).get_params().keys() == detector.get_params().keys()
+
+
+def test_every_detector_has_a_saved_file():
+    saved = set()
+    for path in SAVED:
+        with zipfile.ZipFile(path) as archive:
+            saved.add(json.loads(archive.read("skfd.json"))["content"]["type"])
+    assert saved >= {name for name in skfd.__all__ if name.endswith("Detector")}
+
+
+@given(st.floats(0.001, 0.999))
+def test_a_truncated_file_is_refused(tmp_path_factory, share):
+    whole, path = EXAMPLE.read_bytes(), tmp_path_factory.mktemp("cut") / "model"
+    path.write_bytes(whole[: int(share * len(whole))])
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        skfd.load(path)
+
+
+def rewritten(entry, change):
+    result = io.BytesIO()
+    with (
+        zipfile.ZipFile(EXAMPLE) as source,
+        zipfile.ZipFile(result, "w", zipfile.ZIP_DEFLATED) as copy,
+    ):
+        for name in source.namelist():
+            copy.writestr(name, change(source.read(name)) if name == entry else source.read(name))
+    return result.getvalue()
+
+
+def as_npy(array):
+    np.save(file := io.BytesIO(), array)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (lambda: b"", "empty"),
+        (lambda: pickle.dumps(skfd.PCADetector()), "not a saved skfd detector"),
+        (
+            lambda: rewritten(
+                "skfd.json", lambda text: text.replace(b'"version": 1', b'"version": 99')
+            ),
+            "newer format version 99",
+        ),
+        (
+            lambda: rewritten("skfd.json", lambda text: text.replace(b'"chain"', b'"os.system"')),
+            "unknown type",
+        ),
+        (lambda: rewritten("arrays/0.npy", lambda _: as_npy(np.array([print]))), "damaged"),
+        (lambda: rewritten("arrays/0.npy", lambda _: as_npy(np.ones((2, 2)))), "damaged"),
+        (lambda: rewritten("arrays/0.npy", lambda _: bytes(2_000_000)), "too large"),
+        (lambda: bytes(2_000_000), "too large.*max_bytes"),
+    ],
+)
+def test_other_files_are_refused_by_cause(tmp_path, content, message):
+    (tmp_path / "model").write_bytes(content())
+    with pytest.raises(ValueError, match=message):
+        skfd.load(tmp_path / "model", max_bytes=1_000_000)
+
+
+def test_a_failed_save_leaves_the_old_file_and_nothing_else(tmp_path):
+    path, detector = tmp_path / "model", skfd.load(EXAMPLE)
+    path.write_text("old")
+    with (
+        mock.patch("numpy.lib.format.write_array", side_effect=OSError("disk full")),
+        pytest.raises(OSError, match="disk full"),
+    ):
+        skfd.save(detector, path)
+    with pytest.raises(NotFittedError):
+        skfd.save(skfd.PCADetector(), path)
+    with pytest.raises(TypeError, match="Pipeline"):
+        skfd.save(make_pipeline(detector), path)
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_text() == "old"
