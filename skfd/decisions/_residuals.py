@@ -34,8 +34,8 @@ class Residuals:
 
     def __getitem__(self, rows: Bools) -> "Residuals":
         parts = self.values, self.signals, self.missing, self.lost
-        chosen: Any = [None if part is None else part[rows] for part in parts]
-        return Residuals(*[*chosen, self.effects])
+        chosen: Any = [None if part is None else part[rows] for part in parts] + [self.effects]
+        return Residuals(*chosen)
 
 
 @dataclass(frozen=True)

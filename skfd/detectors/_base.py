@@ -109,7 +109,7 @@ class BaseDetector(
                 log.require_order()
             log.warn_of_clocks()
             targets = Targets.of(y, len(log.values), self.normal_label)
-            self._fit(Training(log, targets.classes), targets)
+            self._fit(Training.of(log, targets.classes), targets)
         except BaseException:  # a failed fit leaves the detector as it was
             self.__dict__ = before
             raise
@@ -342,12 +342,12 @@ class BaseDetector(
         )
 
     def _learn_faults(self, training: Training, chain: Chain, faults: list[Any]) -> Isolator:
-        moments = [training.fault_moments(chain, k + 1) for k in range(len(faults))]
+        moments = training.fault_moments(chain)
         length = chain.generator.length
         for k, (fault, blocks) in enumerate(zip(faults, moments, strict=True)):
             if (count := sum(block.count for block in blocks)) < MIN_WINDOWS:
                 message = (
-                    f"The fault {fault!r} has too few rows: {np.sum(training.classes == k + 1)}, "
+                    f"The fault {fault!r} has too few rows: {training.rows[:, k + 1].sum()}, "
                     f"with {count} windows of {length} in them. Learning a fault takes at least "
                     f"{MIN_WINDOWS + length - 1} consecutive rows."
                 )

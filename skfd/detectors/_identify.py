@@ -1,5 +1,6 @@
 """Subspace identification of a log: the horizons, the order and the feedthrough."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,7 +60,7 @@ def identify(
     check_numeric(X)
     log = Log.of(X, check_array(X, input_name="X", **ARRAY_CHECKS), groups, None)
     log.require_order()
-    training = Training(log, np.zeros(len(log.values), dtype=np.intp))
+    training = Training.of(log, np.zeros(len(log.values), dtype=np.intp))
     columns = log.split_columns(inputs)
     prepare(training, columns[0], "auto", order)
     plan = Plan.of(training, *columns, order, feedthrough=feedthrough)
@@ -132,7 +133,13 @@ class Plan:
         if past and not future:  # a model is the less biased the longer its past
             past = max(past, min(past + _EXTRA_PAST, training.longest_window(10) - ahead))
         blocks = training.moments(max(past + ahead, span), outputs)
-        training.warn_of_still_inputs(blocks, inputs)
+        still = np.setdiff1d(inputs[blocks.frozen[inputs]], training.dead).tolist()
+        if still:
+            warnings.warn(
+                f"The input {', '.join(map(training.log.name, still))} never moved in the healthy "
+                "rows, so its effect cannot be learned: the plant's response may raise alarms.",
+                stacklevel=5,
+            )
         if feedthrough == "auto":
             direct = ~under_feedback(blocks.law.head(past + 1), inputs, outputs)
         else:

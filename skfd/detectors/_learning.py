@@ -8,7 +8,7 @@ from .._typing import Floats, Ints
 from ..decisions import MIN_SENSORS, Chain, FrozenColumns, Generator
 from ..windows import BlockMoments, WindowLaw
 from ._base import Design
-from ._training import Training
+from ._training import Training, require_memory
 
 _FEW_ROWS = 50
 _ALARMS = (500, 2000)  # held-out false alarms that fix a threshold, without and with accumulator
@@ -23,20 +23,17 @@ def prepare(
 ) -> int:
     """Check and clean the healthy rows, and return a window length: long enough for `order`."""
     check_count("order", order, 0, "auto")
-    if not (training.classes == 0).any():
-        raise ValueError(
-            "There are no healthy rows: no label in y equals normal_label. A detector learns what "
-            "is normal from that class."
-        )
-    training.mend(5 if isinstance(window_length, str) else window_length + 2)
+    if not isinstance(window_length, str):
+        require_memory(window_length * training.n_columns, 30, f"window_length={window_length}")
+    glitches = training.clean(inputs, 5 if isinstance(window_length, str) else window_length + 2)
     if not isinstance(window_length, str):
         training.require(window_length, f"window_length={window_length}")
     elif training.n_windows(1) < 3:
         training.require(1, "any window")
-    if len(glitches := training.set_aside_glitches(inputs)) > 3 * _few(training):
+    if glitches > max(6, training.n_windows(1) / 700):  # fewer hardly show in the false-alarm rate
         warnings.warn(
-            f"{len(glitches)} healthy rows look like spikes or unmarked seams, and are left out of "
-            f"the fit, from row {glitches[0]} on. Their like will raise alarms.",
+            f"{glitches} healthy rows look like spikes or unmarked seams, and are left out of the "
+            "fit. Their like will raise alarms.",
             stacklevel=5,
         )
     if not training.supports(1) or training.n_windows(1) < _FEW_ROWS:
@@ -48,11 +45,6 @@ def prepare(
     if not isinstance(window_length, str):
         return int(window_length)
     return max(training.lags, 0 if isinstance(order, str) else -(-order // n_outputs)) + 1
-
-
-def _few(training: Training) -> float:
-    """A number of glitches that hardly shows in the false-alarm rate."""
-    return max(2, training.n_windows(1) / 2000)
 
 
 def learned_design(

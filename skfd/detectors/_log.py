@@ -77,6 +77,10 @@ class Log:
         """A column as a message should call it."""
         return repr(self.names[column]) if self.names else f"column {column}"
 
+    def count_values(self, rows: Bools) -> Ints:
+        """How many of the marked rows have a value, not NaN, in each column."""
+        return rows.sum() - np.count_nonzero(np.isnan(self.values[rows & ~self.complete]), axis=0)
+
     def require_order(self) -> None:
         """Refuse rows that are not in time order."""
         if self.disorder:

@@ -1,98 +1,106 @@
-"""A training log as fitting sees it: moments of its windows, and statistics of held-out blocks."""
+"""Training data as fitting sees it: counts, moments of windows, and held-out statistics.
+
+The rows stay with whoever holds them, in memory or in other processes, and are reached only by
+tasks that return sums.
+"""
 
 import os
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import chain as flatten
+from typing import Any, Protocol
 
 import numpy as np
-from scipy import ndimage
 
-from .._typing import Bools, Floats, Ints
+from .._typing import Floats, Ints
 from ..decisions import Chain
 from ..windows import (
+    N_BLOCKS,
+    Blocking,
     BlockMoments,
     Moments,
+    block_edges,
     choose_lags,
     drifting_columns,
-    fill_in,
-    find_glitches,
-    row_ages,
-    spread_sample,
+    spread_ranges,
     wandering_directions,
 )
 from ._log import Log
+from ._part import FAULT_BLOCKS, Cleaning, Part
 
-N_BLOCKS = 10  # fewer blocks leave less data in each fold, and the threshold comes out cautious
-_FAULT_BLOCKS = 5
 _SAMPLE = 10_000  # windows that suffice for choosing between structures
 _LONGEST_AUTO = 20
 _WIDEST_AUTO = 1500
-_FILTER_LEAD = 50  # rows that a filter gets to settle before a held-out block
+
+Task = tuple[int, Callable[[Part], Any]]
+
+
+class Runner(Protocol):
+    def __call__(
+        self, tasks: Iterable[Task], cleaning: Cleaning, glitches: list[Ints] | None
+    ) -> Iterator[Any]:
+        """Apply each task's function to the log of its number, and yield the results in order."""
+
+
+@dataclass
+class InMemory:
+    """Runs tasks on one log."""
+
+    log: Log
+    classes: Ints
+    part: Part | None = None
+
+    def __call__(self, tasks: Iterable[Task], cleaning: Cleaning, glitches: Any) -> Iterator[Any]:
+        part = self.part = self.part or Part(self.log, self.classes, cleaning)
+        return (function(part) for _, function in tasks)
 
 
 class Training:
-    """A log with a class per row: 0 for healthy, then the faults from 1."""
+    """One or more logs, of which `log` is the first.
 
-    def __init__(self, log: Log, classes: Ints) -> None:
-        self.log = log
-        self.classes = classes
-        self.starts = log.starts | np.r_[True, np.diff(classes) != 0]
-        self.healthy: Bools = (classes == 0) & log.complete
+    `rows[i, k]` counts log i's rows of class k: 0 for healthy, then the faults from 1. `seen`
+    counts each column's healthy values that are not NaN. Call `clean` before anything else.
+    """
+
+    def __init__(self, log: Log, rows: Ints, seen: Ints, runner: Runner) -> None:
+        self.log, self.rows, self._seen, self._runner = log, rows, seen, runner
         self.n_columns = log.values.shape[1]
-        self.values, self._usable = log.values, log.complete
-        self.dead: Ints = np.empty(0, dtype=np.intp)
-        self._inputs: Ints = np.empty(0, dtype=np.intp)
 
-    def mend(self, length: int) -> None:
-        """Fill in missing values, in each class where they spoil over a fifth of the windows."""
-        if self.log.complete.all():
-            return
-        missing = np.isnan(self.values)
-        counts = np.count_nonzero(~missing[self.classes == 0], axis=0)
-        if not counts.any():
+    @classmethod
+    def of(cls, log: Log, classes: Ints) -> "Training":
+        """Training on one log in memory."""
+        return cls(
+            log, np.bincount(classes)[None], log.count_values(classes == 0), InMemory(log, classes)
+        )
+
+    def clean(self, inputs: Ints, length: int) -> int:
+        """Ignore dead columns, fill in patchy ones, and set glitches aside. Returns their number."""
+        if not self.rows[:, 0].any():
+            raise ValueError(
+                "There are no healthy rows: no label in y equals normal_label. A detector learns "
+                "what is normal from that class."
+            )
+        if not self._seen.any():
             raise ValueError("Every value in the healthy rows is NaN.")
-        self.dead = np.flatnonzero(counts < min(0.1 * counts.max(), 100))
-        self.values = np.array(self.values, dtype=np.float64)
-        if len(self.dead):
+        self.dead = np.flatnonzero(self._seen < min(0.1 * self._seen.max(), 100))
+        if names := [self.log.name(column) for column in self.dead.tolist()]:
             warnings.warn(
-                f"{', '.join(map(self.log.name, self.dead.tolist()))}: NaN in nearly all healthy rows, so "
-                "nothing can be learned of them, and they are ignored.",
+                f"{', '.join(names)}: NaN in nearly all healthy rows, so nothing can be learned of "
+                "them, and they are ignored.",
                 stacklevel=6,
             )
-            self.values[:, self.dead], missing[:, self.dead] = 0, False
-        empty = np.delete(missing, self.dead, axis=1).all(axis=1)
-        bridged = ~ndimage.binary_opening(empty, np.ones(3))  # longer outages stay gaps
-        self._usable = np.count_nonzero(missing, axis=1) == 0
-        fallback = np.nanmean(self.values[self.classes == 0], axis=0)
-        for k in np.unique(self.classes):
-            rows = np.flatnonzero((self.classes == k) & bridged)
-            starts = self.starts[rows] | (np.diff(rows, prepend=-2) > 1)
-            everything, ages = np.ones(len(rows), dtype=bool), row_ages(starts, self._usable[rows])
-            if np.sum(ages >= length) < 0.8 * np.sum(row_ages(starts, everything) >= length):
-                self.values[rows] = fill_in(self.values[rows], starts, everything, fallback)
-                self._usable[rows] = True
-        self.healthy = (self.classes == 0) & self._usable
-        vars(self).pop("_ages", None)
-
-    def set_aside_glitches(self, inputs: Ints) -> Ints:
-        """Leave gross outliers and unmarked seams out of the healthy rows, and return them."""
-        glitches = find_glitches(self.values, self.starts, self.healthy, inputs)
-        self._inputs = inputs
-        self.healthy = self.healthy & ~glitches
-        self.starts = self.starts | np.roll(glitches, 1)
-        vars(self).pop("_ages", None)
-        return np.flatnonzero(glitches)
-
-    @cached_property
-    def _ages(self) -> Ints:
-        return row_ages(self.starts, self.healthy)
+        self._cleaning = Cleaning(inputs, self.dead, length)
+        tasks = [(i, Part.summary) for i in range(len(self.rows))]
+        summaries = list(self._runner(tasks, self._cleaning, None))
+        self._stretches: list[Ints] = [stretches for stretches, _ in summaries]
+        self._glitches: list[Ints] = [glitches for _, glitches in summaries]
+        return sum(map(len, self._glitches))
 
     def n_windows(self, length: int) -> int:
         """How many healthy windows of `length` rows there are."""
-        return int(np.count_nonzero(self._ages >= length))
+        return int(self._counts(length).sum())
 
     def windows_needed(self, length: int) -> int:
         """Enough for every calibration fold to hold a quarter more windows than values in one."""
@@ -104,43 +112,32 @@ class Training:
     def require(self, length: int, purpose: str) -> None:
         """Refuse windows of `length` rows if the data or the machine cannot support them."""
         require_memory(length * self.n_columns, 30, purpose)
-        if not self.supports(length):
-            raise ValueError(self.shortage(length, purpose))
-
-    def shortage(self, length: int, purpose: str) -> str:
-        """Say how many rows are needed, and why those given fall short."""
-        labelled, found = int(np.sum(self.classes == 0)), self.n_windows(length)
-        message = (
-            f"Too few healthy rows: {purpose} with {self.n_columns} columns needs at least "
-            f"{self.windows_needed(length) + length - 1} consecutive rows, but the healthy class "
-            f"has {labelled} (n_samples={len(self.classes)})."
-        )
+        if self.supports(length):
+            return
+        labelled, found = self.rows[:, 0].sum(), self.n_windows(length)
+        cure = "Give more rows, fewer columns or a shorter window."
         if labelled - found > 2 * length:
-            message += f" Only {found} windows fit in them"
-            holes = np.isnan(self.log.values[self.classes == 0]).mean(axis=0)
-            if holes.any():
-                worst = int(holes.argmax())
-                return f"{message}: {self.log.name(worst)} is NaN in {holes[worst]:.0%} of them."
-            return (
-                f"{message}, since gaps and label changes cut them into "
-                f"{np.sum(self.starts & self.healthy)} runs. If the rows were shuffled, split with "
+            cure = (
+                f"Only {found} windows fit in them, since gaps, NaN and label changes cut them into "
+                f"{sum(map(len, self._stretches))} runs. If the rows were shuffled, split with "
                 "shuffle=False or ContiguousKFold."
             )
-        return f"{message} Give more rows, fewer columns or a shorter window."
+        raise ValueError(
+            f"Too few healthy rows: {purpose} with {self.n_columns} columns needs at least "
+            f"{self.windows_needed(length) + length - 1} consecutive rows, but the healthy class "
+            f"has {labelled} (n_samples={self.rows.sum()}). {cure}"
+        )
 
     def longest_window(self, plenty: int) -> int:
         """The longest affordable window with `plenty` windows per value and most rows in use."""
-        m = self.n_columns
-        lengths = np.arange(1, min(max(_WIDEST_AUTO // m, 2), 100) + 1)
-        counts = np.bincount(self._ages.clip(max=lengths[-1]), minlength=lengths[-1] + 1)
-        windows = counts[::-1].cumsum()[::-1][1:]
-        enough = windows >= np.maximum((plenty * m + 10) * lengths, windows[0] / 2)
-        return max(int(enough.sum()), 1)
+        m, half = self.n_columns, self.n_windows(1) / 2
+        lengths = range(1, min(max(_WIDEST_AUTO // m, 2), 50) + 1)
+        enough = (n for n in lengths if self.n_windows(n) >= max((plenty * m + 10) * n, half))
+        return max(enough, default=1)
 
     def longest_stretch(self, most: int) -> Floats:
-        """The longest run of healthy rows, or its last `most` rows."""
-        last = int(self._ages.argmax())
-        return self.values[last + 1 - min(self._ages[last], most) : last + 1]
+        """The first log's longest run of healthy rows, or its last `most` rows."""
+        return next(self._run([(0, partial(Part.longest_stretch, most=most))]))
 
     @cached_property
     def lags(self) -> int:
@@ -157,7 +154,7 @@ class Training:
 
         The level of the columns `may_wander` is set free, as far as it does wander.
         """
-        blocks = self._moments(length, len(self.classes))
+        blocks = self._moments(length, self.n_windows(length))
         if may_wander is None or blocks.total.count < 100:
             return blocks
         drifting = may_wander[drifting_columns(blocks)[may_wander]]
@@ -166,79 +163,57 @@ class Training:
         sample = self._moments(min(self.lags, 4) + 1, _SAMPLE)
         return replace(blocks, free=wandering_directions(sample.law, drifting))
 
-    def _moments(self, length: int, most: int) -> BlockMoments:
-        """Moments of at most `most` healthy windows, or of ten per value in a window."""
-        ends = np.flatnonzero(self._ages >= length)
-        ends = spread_sample(ends, max(most, 10 * length * self.n_columns))
-        return BlockMoments.of(self.values, ends, length, self._edges(ends))
-
     def held_out_statistics(self, length: int, fold: Callable[[int], Chain], most: int) -> Floats:
         """The statistic of up to `most` healthy windows, by chains fitted without their block.
 
         The blocks are those of `moments(length)`. The result has a row per window, in time order:
         the statistic, then the surprise of any sensors that the chains list.
         """
-        edges = self._edges(np.flatnonzero(self._ages >= length))
-        table = []
-        for k, (low, high) in enumerate(pairwise(edges)):
-            chain = fold(k)
-            window = chain.generator.length
-            rows = np.flatnonzero(self._ages[low:high] >= window) + low
-            rows = spread_sample(rows, most // N_BLOCKS, stretches=4)
-            wanted = np.zeros(high, dtype=bool)
-            wanted[rows] = True
-            lead = window - 1 + (_FILTER_LEAD if chain.is_filtered else 0)
-            for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > 100 + lead) + 1):
-                first = stretch[0] - min(lead, self._ages[stretch[0]] - 1)
-                for chunk, found in chain.scan(
-                    self.log.values, self.starts, first, stretch[-1] + 1
-                ):
-                    columns = [found.statistic[:, None]]
-                    if chain.sensors is not None:
-                        columns.append(chain.surprise(found.residuals.values))
-                    table.append(np.hstack(columns)[wanted[chunk] & found.decided])
-        return np.vstack(table)
+        edges = block_edges(self.n_windows(length)).tolist()
 
-    def fault_moments(self, chain: Chain, fault: int) -> list[Moments]:
-        """Moments of the residuals in contiguous blocks of a fault's windows, less its glitches."""
-        rows = np.flatnonzero(self.classes == fault)
-        values = self.values[rows[0] : rows[-1] + 1]
-        inside = self.classes[rows[0] : rows[-1] + 1] == fault
-        starts = self.starts[rows[0] : rows[-1] + 1]
-        usable = inside & self._usable[rows[0] : rows[-1] + 1]
-        glitches = find_glitches(values, starts, usable, self._inputs)
-        starts = starts | np.roll(glitches, 1)
-        ends = np.flatnonzero(row_ages(starts, usable & ~glitches) >= chain.generator.length)
-        blocks = np.full(len(values), -1)
-        blocks[ends] = np.arange(len(ends)) * _FAULT_BLOCKS // max(len(ends), 1)
+        def tasks() -> Iterator[Task]:
+            for k, low in enumerate(edges[:-1]):
+                sample = spread_ranges(edges[k + 1] - low, most // N_BLOCKS, stretches=4)
+                ranges = [(k, low + first, low + stop) for first, stop in sample]
+                yield from self._share(partial(Part.statistics, chain=fold(k)), length, ranges)
 
-        size = chain.generator.size
-        sums = [Moments.merge([], size)] * _FAULT_BLOCKS
-        for first, stop in np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(
-            -1, 2
-        ):
-            for chunk, found in chain.scan(values, starts, first, stop):
-                for block in set(np.unique(blocks[chunk])) - {-1}:
-                    part = Moments.of(found.residuals.values[blocks[chunk] == block])
-                    sums[block] = Moments.merge([sums[block], part], size)
+        return np.vstack(list(self._run(tasks())))
+
+    def fault_moments(self, chain: Chain) -> list[list[Moments]]:
+        """Moments of the residuals in contiguous blocks of each fault's windows."""
+        size, holds = chain.generator.size, self.rows[:, 1:].T > 0
+        sums = [[Moments.merge([], size)] * FAULT_BLOCKS for _ in holds]
+        pairs = np.argwhere(holds).tolist()
+        tasks = ((i, partial(Part.fault_moments, chain=chain, fault=k + 1)) for k, i in pairs)
+        for (k, i), blocks in zip(pairs, self._run(tasks), strict=True):
+            for j, part in enumerate(blocks):
+                at = (FAULT_BLOCKS * holds[k, :i].sum() + j) // holds[k].sum()
+                sums[k][at] = Moments.merge([sums[k][at], part], size)
         return sums
 
-    def warn_of_still_inputs(self, blocks: BlockMoments, inputs: Ints) -> None:
-        if still := [
-            self.log.name(column)
-            for column in np.setdiff1d(inputs[blocks.frozen[inputs]], self.dead)
-        ]:
-            warnings.warn(
-                f"The input {', '.join(still)} never moved in the healthy rows, so its effect "
-                "cannot be learned: when it moves, the plant's response may raise alarms.",
-                stacklevel=2,
-            )
+    def _moments(self, length: int, most: int) -> BlockMoments:
+        """Moments of at most `most` healthy windows, or of ten per value in a window."""
+        blocking = Blocking.of(
+            self.n_windows(length), length, max(most, 10 * length * self.n_columns)
+        )
+        parts = self._run(self._share(Part.moments, length, blocking.ranges))
+        return BlockMoments.gather(blocking, flatten.from_iterable(parts))
 
-    @staticmethod
-    def _edges(ends: Ints) -> Ints:
-        """Rows that cut the windows ending at `ends` into equal blocks."""
-        firsts = np.unique(np.arange(N_BLOCKS) * len(ends) // N_BLOCKS)
-        return np.r_[ends[firsts], ends[-1] + 1]
+    def _counts(self, length: int) -> Ints:
+        return np.array([np.sum(runs[runs >= length] - length + 1) for runs in self._stretches])
+
+    def _share(
+        self, method: Callable[..., Any], length: int, ranges: list[tuple[int, int, int]]
+    ) -> Iterator[Task]:
+        """A task for each log that has windows in the `ranges`, renumbered from that log's first."""
+        counts = self._counts(length)
+        for i, (first, count) in enumerate(zip(counts.cumsum() - counts, counts, strict=True)):
+            own = [(tag, max(a - first, 0), min(b - first, count)) for tag, a, b in ranges]
+            if own := [(tag, a, b) for tag, a, b in own if a < b]:
+                yield i, partial(method, length=length, ranges=own)
+
+    def _run(self, tasks: Iterable[Task]) -> Iterator[Any]:
+        return self._runner(tasks, self._cleaning, self._glitches)
 
 
 def require_memory(width: int, copies: int, purpose: str) -> None:

@@ -1,18 +1,22 @@
 """Runs, window views and lagged moments. Internal: these names may change."""
 
+from ._blocks import N_BLOCKS, Blocking, BlockMoments, block_edges
 from ._glitches import find_glitches
 from ._lags import choose_lags
 from ._missing import fill_in, solve_missing
-from ._moments import BlockMoments, Moments, WindowLaw
-from ._runs import Sampling, mark_gaps, row_ages, spread_sample
+from ._moments import Moments, WindowLaw, window_moments
+from ._runs import Sampling, mark_gaps, row_ages, spread_ranges
 from ._views import chunks, slide, stack_windows
 from ._wandering import drifting_columns, wandering_directions
 
 __all__ = [
+    "N_BLOCKS",
     "BlockMoments",
+    "Blocking",
     "Moments",
     "Sampling",
     "WindowLaw",
+    "block_edges",
     "choose_lags",
     "chunks",
     "drifting_columns",
@@ -22,7 +26,8 @@ __all__ = [
     "row_ages",
     "slide",
     "solve_missing",
-    "spread_sample",
+    "spread_ranges",
     "stack_windows",
     "wandering_directions",
+    "window_moments",
 ]

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from .._linalg import invert_lower, lower_root
 from .._typing import Bools, Floats, Ints
-from ._moments import BlockMoments
+from ._blocks import window_law
 from ._runs import row_ages, spread_sample
 from ._views import chunks, stack_windows
 
@@ -20,7 +20,7 @@ def find_glitches(values: Floats, starts: Bools, usable: Bools, inputs: Ints) ->
     Heavy-tailed noise is not marked: its large values shade into the smaller ones.
     """
     glitches = np.zeros(len(values), dtype=bool)
-    if len(inputs):
+    if len(inputs) and usable.any():
         glitches |= _stand_apart(_level_scores(values, usable, inputs), usable.sum())
     for _ in range(3):  # a huge glitch bends the predictor and can hide a smaller one
         scores = _prediction_scores(values, row_ages(starts, usable & ~glitches), inputs)
@@ -51,7 +51,7 @@ def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:
     ends = spread_sample(np.flatnonzero(ages >= length), _SAMPLE)
     if len(ends) < 3 * length * m + 30:
         return scores
-    law = BlockMoments.of(values, ends, length, np.array([0, len(values)])).law
+    law = window_law(values, ends, length)
     given = np.r_[law.positions(range(length - 1)), law.positions([length - 1], inputs)]
     # A column that seldom moves has no usual error to compare with.
     moves = np.mean(values[ends] != values[ends - 1], axis=0) > 0.1

@@ -4,12 +4,13 @@ import numpy as np
 
 from .._linalg import invert_lower
 from .._typing import Floats
-from ._moments import BlockMoments, Moments, WindowLaw
+from ._blocks import BlockMoments
+from ._moments import Moments, WindowLaw
 
 
 def choose_lags(blocks: BlockMoments) -> int:
     """The fewest earlier rows that predict a held-out row about as well as any number does."""
-    folds = [k for k in range(blocks.n_blocks) if blocks.held_out[k].any()]
+    folds = range(blocks.n_blocks)
     losses = np.array([_row_losses(blocks.fold(k), blocks.block(k)) for k in folds])
     # The median keeps one odd block from deciding.
     gains = np.r_[0, np.median(-np.diff(losses, axis=1), axis=0).cumsum()]

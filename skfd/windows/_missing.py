@@ -6,7 +6,7 @@ import numpy as np
 
 from .._linalg import invert_lower
 from .._typing import Bools, Floats, Ints
-from ._moments import BlockMoments
+from ._blocks import window_law
 from ._runs import row_ages, spread_sample
 
 _BATCH_VALUES = 2**21
@@ -52,25 +52,20 @@ def _factor_patterns(
             yield rows[first : first + size], used[part], values, vectors
 
 
-def fill_in(values: Floats, starts: Bools, usable: Bools, fallback: Floats) -> Floats:
-    """A copy of `values` with the NaN of the usable rows replaced by plausible draws.
+def fill_in(values: Floats, starts: Bools) -> Floats:
+    """A copy of `values` with NaN replaced by plausible draws. Each column must have some value.
 
     This is stochastic EM: starting from interpolation, it estimates the law of short windows and
     redraws each row's missing values given its neighbours, in turn. Draws keep the covariances
-    right, where best guesses would shrink them. A column with no value gets its `fallback`.
+    right, where best guesses would shrink them.
     """
-    filled, m = np.array(values, dtype=np.float64), values.shape[1]
-    missing, rows = np.isnan(filled) & usable[:, None], np.flatnonzero(usable)
+    filled, missing, m = np.array(values, dtype=np.float64), np.isnan(values), values.shape[1]
     # Runs are set far apart in time, so that a value at a run's edge comes from its own run.
     time = np.arange(len(values)) + 1e6 * np.cumsum(starts)
-    for column in np.flatnonzero(missing.any(axis=0)):
-        holes, seen = missing[:, column], rows[~missing[rows, column]]
-        if len(seen):
-            filled[holes, column] = np.interp(time[holes], time[seen], filled[seen, column])
-        else:
-            filled[holes, column], missing[:, column] = fallback[column], False
+    for column, holes in zip(filled.T, missing.T, strict=True):
+        column[holes] = np.interp(time[holes], time[~holes], column[~holes])
 
-    ages = row_ages(starts, usable)
+    ages = row_ages(starts, np.ones_like(starts))
     fitting = (n for n in (9, 5, 3) if n * m <= 1500 and np.sum(ages >= n) >= 3 * n * m + 20)
     length = next(fitting, 1)
     ends, half = np.flatnonzero(ages >= length), length // 2
@@ -79,7 +74,7 @@ def fill_in(values: Floats, starts: Bools, usable: Bools, fallback: Floats) -> F
     sample, patchy = spread_sample(ends, 20_000), ends[missing[ends - half].any(axis=1)]
     rng = np.random.default_rng(0)  # fixed, since the same data must give the same fit
     for _ in range(_SWEEPS):
-        law = BlockMoments.of(filled, sample, length, np.array([0, len(filled)])).law
+        law = window_law(filled, sample, length)
         whitener = invert_lower(law.root)
         # Rotated, the part of the whitened window that its middle row can move has m dimensions.
         axes, effects = np.linalg.qr(whitener[:, half * m : (half + 1) * m])

@@ -8,12 +8,10 @@ covariance of raw rows would then lose the noise to rounding.
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
-from .._typing import Bools, Floats, Ints
+from .._typing import Floats, Ints
 from ._views import chunks, stack_windows
 
 
@@ -138,86 +136,3 @@ def _cholesky(covariance: Floats) -> Floats:
         with suppress(np.linalg.LinAlgError):
             return np.linalg.cholesky(covariance)
     raise ValueError("The covariance of the windows is not positive definite.")
-
-
-@dataclass(frozen=True)
-class BlockMoments:
-    """Window moments of a log in pieces, so that each calibration fold is a sum of pieces.
-
-    `held_out[k]` marks the pieces whose windows end in block k; `purged[k]` marks these and all
-    others that share a row with them. The laws are made so wide along the rows of `free` that
-    whatever is fitted to them ignores a shift of level in those directions.
-    """
-
-    length: int
-    pieces: tuple[Moments, ...]
-    held_out: Bools
-    purged: Bools
-    free: Floats | None = None
-
-    @classmethod
-    def of(cls, values: Floats, ends: Ints, length: int, edges: Ints) -> "BlockMoments":
-        """Summarise the windows that end at `ends`, for blocks of rows cut at `edges`."""
-        reach = length - 1
-        cuts = np.unique(np.r_[edges - reach, edges, edges + reach])
-        bounds = np.searchsorted(ends, cuts)
-        filled = np.diff(bounds) > 0
-        pieces = [window_moments(values, ends[a:b], length) for a, b in pairwise(bounds) if b > a]
-        first, low, high = cuts[:-1][filled], edges[:-1, None], edges[1:, None]
-        held_out = (first >= low) & (first < high)
-        purged = (first >= low - reach) & (first < high + reach)
-        return cls(length, tuple(pieces), held_out, purged)
-
-    @property
-    def n_blocks(self) -> int:
-        return len(self.held_out)
-
-    @cached_property
-    def total(self) -> Moments:
-        return self._sum(np.ones(len(self.pieces), dtype=bool))
-
-    def block(self, k: int) -> Moments:
-        """Moments of the windows that end in block k."""
-        return self._sum(self.held_out[k])
-
-    @cached_property
-    def frozen(self) -> Bools:
-        """The columns that never move."""
-        return np.diag(self.total.scatter).reshape(self.length, -1).max(axis=0) == 0
-
-    @cached_property
-    def noise_floor(self) -> Floats:
-        """A variance per column, far below its own, that makes collinear columns harmless."""
-        variances = self._variances(self.total)
-        size = np.abs(self.total.mean[: variances.shape[1]])
-        floor = 1e-9 * variances.min(axis=0) + 1e-22 * variances[0] + (1e-15 * size) ** 2
-        return np.where(self.frozen, (1e-6 * np.maximum(size, 1)) ** 2, floor)
-
-    @cached_property
-    def law(self) -> WindowLaw:
-        """The law of all the windows."""
-        return WindowLaw.of(self.total, self.length, self.noise_floor, self._shifts)
-
-    def fold(self, k: int) -> WindowLaw:
-        """The law of the windows that share no row with block k.
-
-        A column that moves in block k alone would look infinitely surprising there, though the
-        final fit has seen it move. Such a column gets back, as noise, part of the variance it lost.
-        """
-        moments = self._sum(~self.purged[k])
-        lost = 0.25 * self._variances(self.total) - self._variances(moments)
-        return WindowLaw.of(
-            moments, self.length, self.noise_floor + lost.max(axis=0).clip(min=0), self._shifts
-        )
-
-    @property
-    def _shifts(self) -> Floats | None:
-        return None if self.free is None else 100 * self.free
-
-    def _sum(self, chosen: Bools) -> Moments:
-        parts = (self.pieces[i] for i in np.flatnonzero(chosen))
-        return Moments.merge(parts, len(self.pieces[0].mean))
-
-    def _variances(self, moments: Moments) -> Floats:
-        """Each column's variance and, in a second row if windows have one, that of its steps."""
-        return np.diag(moments.scatter).reshape(self.length, -1)[:2] / max(moments.count, 1)

@@ -54,10 +54,17 @@ def row_ages(starts: Bools, usable: Bools) -> Ints:
     return rows - np.maximum.accumulate(last_excluded)
 
 
-def spread_sample(rows: Ints, size: int, stretches: int = 20) -> Ints:
+def spread_ranges(count: int, size: int, stretches: int = 20) -> list[tuple[int, int]]:
+    """About `size` of `count` items, as evenly spread ranges of neighbours."""
+    if count <= size:
+        return [(0, count)]
+    each = max(size // stretches, 1)
+    return [
+        (first, first + each)
+        for first in np.linspace(0, count - each, stretches, dtype=int).tolist()
+    ]
+
+
+def spread_sample(rows: Ints, size: int) -> Ints:
     """About `size` of `rows`, as evenly spread stretches of neighbours."""
-    if len(rows) <= size:
-        return rows
-    each = size // stretches
-    firsts = np.linspace(0, len(rows) - each, stretches).astype(np.intp)
-    return rows[(firsts[:, None] + np.arange(each)).ravel()]
+    return np.concatenate([rows[low:high] for low, high in spread_ranges(len(rows), size)])

@@ -10,7 +10,8 @@ from scipy import stats
 
 from .._linalg import invert_lower, lower_root
 from .._typing import Bools, Floats, Ints
-from ._moments import BlockMoments, WindowLaw
+from ._blocks import BlockMoments
+from ._moments import WindowLaw
 
 _SHARE = 0.4  # of a column's variance that lies between blocks; about 0.9 for a random walk
 
@@ -19,7 +20,7 @@ def drifting_columns(blocks: BlockMoments) -> Bools:
     """Mark the columns whose level differs from block to block."""
     m = len(blocks.frozen)
     means = np.array([piece.mean[:m] for piece in blocks.pieces]) - blocks.total.mean[:m]
-    counts = blocks.held_out * [piece.count for piece in blocks.pieces]
+    counts = blocks.blocking.held_out * [piece.count for piece in blocks.pieces]
     between = np.sum((counts @ means) ** 2 / counts.sum(axis=1, keepdims=True), axis=0)
     return between > _SHARE * np.diag(blocks.total.scatter)[:m]
 

@@ -18,7 +18,7 @@ from skfd.windows import (
 
 def blocks_of(values, length):
     n = len(values)
-    return BlockMoments.of(values, np.arange(length - 1, n), length, np.arange(11) * n // 10)
+    return BlockMoments.of(values, np.arange(length - 1, n), length)
 
 
 def glitches(values, inputs=()):

@@ -1,0 +1,123 @@
+"""One training log, cleaned: the only place where fitting touches rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._typing import Bools, Floats, Ints
+from ..decisions import Chain
+from ..windows import Moments, fill_in, find_glitches, row_ages, window_moments
+from ._log import Log
+
+FAULT_BLOCKS = 5
+_FILTER_LEAD = 50  # rows that a filter gets to settle before held-out rows
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """What cleaning needs to know: the input and dead columns, and about how long a window is."""
+
+    inputs: Ints
+    dead: Ints
+    length: int
+
+
+class Part:
+    """A log with a class per row: 0 for healthy, then the faults from 1.
+
+    Its healthy windows of any one length are numbered in time order, and asked for by ranges of
+    those numbers. `glitches` are the healthy rows set aside; they are searched for if not given.
+    """
+
+    def __init__(
+        self, log: Log, classes: Ints, cleaning: Cleaning, glitches: Ints | None = None
+    ) -> None:
+        self.log, self.classes, self.inputs = log, classes, cleaning.inputs
+        self.starts = log.starts | np.r_[True, np.diff(classes) != 0]
+        self.values, self.usable = log.values, log.complete
+        if len(cleaning.dead) or not log.complete.all():
+            self._mend(cleaning)
+        healthy = self.usable & (classes == 0)
+        if glitches is None:
+            glitches = np.flatnonzero(find_glitches(self.values, self.starts, healthy, self.inputs))
+        self.glitches, healthy[glitches] = glitches, False
+        self.ages = row_ages(self.starts, healthy)
+
+    def _mend(self, cleaning: Cleaning) -> None:
+        """Fill in missing values, in each class where they spoil over a fifth of the windows."""
+        self.values = np.array(self.values, dtype=np.float64)
+        self.values[:, cleaning.dead] = 0
+        missing = np.isnan(self.values)
+        self.usable = np.count_nonzero(missing, axis=1) == 0
+        empty = np.delete(missing, cleaning.dead, axis=1).all(axis=1)
+        bridged = ~ndimage.binary_opening(empty, np.ones(3))  # longer outages stay gaps
+        for k in np.unique(self.classes):
+            rows = np.flatnonzero((self.classes == k) & bridged)
+            starts = self.starts[rows] | (np.diff(rows, prepend=-2) > 1)
+            whole, possible = (
+                np.sum(row_ages(starts, usable) >= cleaning.length)
+                for usable in (self.usable[rows], np.ones_like(starts))
+            )
+            if whole < 0.8 * possible:
+                live = ~missing[rows].all(axis=0)
+                self.values[np.ix_(rows, live)] = fill_in(self.values[np.ix_(rows, live)], starts)
+                self.usable[rows] = live.all()
+
+    def summary(self) -> tuple[Ints, Ints]:
+        """The length of each stretch of healthy rows, and the glitches."""
+        last = (self.ages > 0) & (np.r_[self.ages[1:], 0] <= self.ages)
+        return self.ages[last], self.glitches
+
+    def longest_stretch(self, most: int) -> Floats:
+        """The longest run of healthy rows, or its last `most` rows."""
+        last = int(self.ages.argmax())
+        return self.values[last + 1 - min(self.ages[last], most) : last + 1]
+
+    def moments(self, length: int, ranges: list[tuple[int, int, int]]) -> list[tuple[int, Moments]]:
+        """For each (tag, first, stop): the tag, and the moments of those healthy windows."""
+        ends = np.flatnonzero(self.ages >= length)
+        return [(tag, window_moments(self.values, ends[a:b], length)) for tag, a, b in ranges]
+
+    def statistics(self, chain: Chain, length: int, ranges: list[tuple[int, int, int]]) -> Floats:
+        """A row per healthy window: its statistic, then the surprise of the chain's sensors."""
+        ends, wanted, table = np.flatnonzero(self.ages >= length), np.zeros_like(self.starts), []
+        rows = np.concatenate([ends[a:b] for _, a, b in ranges])
+        wanted[rows] = True
+        lead = chain.generator.length - 1 + (_FILTER_LEAD if chain.is_filtered else 0)
+        starts = self.starts | np.roll(self.ages == 0, 1)
+        for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > 100 + lead) + 1):
+            first = stretch[0] - min(lead, self.ages[stretch[0]] - 1)
+            # The rows as logged, not as filled in: that is what prediction will see.
+            for chunk, found in chain.scan(self.log.values, starts, first, stretch[-1] + 1):
+                columns = [found.statistic[:, None]]
+                if chain.sensors is not None:
+                    columns.append(chain.surprise(found.residuals.values))
+                table.append(np.hstack(columns)[wanted[chunk] & found.decided])
+        return np.vstack(table)
+
+    def fault_moments(self, chain: Chain, fault: int) -> list[Moments]:
+        """Moments of the residuals in contiguous blocks of a fault's windows, less its glitches."""
+        rows = np.flatnonzero(self.classes == fault)
+        span = slice(rows[0], rows[-1] + 1)
+        values, inside, usable = self.values[span], self.classes[span] == fault, self.usable[span]
+        glitches = find_glitches(values, self.starts[span], inside & usable, self.inputs)
+        starts = self.starts[span] | np.roll(glitches, 1)
+        # A sensor that is dead throughout the fault leaves no whole window, so take what there is.
+        counted: Bools = inside & ~glitches & (usable if usable[inside].any() else True)
+        ends = np.flatnonzero(row_ages(starts, counted) >= chain.generator.length)
+        blocks = np.full(len(values), -1)
+        blocks[ends] = np.arange(len(ends)) * FAULT_BLOCKS // max(len(ends), 1)
+
+        size = chain.generator.size
+        sums = [Moments.merge([], size)] * FAULT_BLOCKS
+        for first, stop in np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(
+            -1, 2
+        ):
+            for chunk, found in chain.scan(values, starts, first, stop):
+                for block in set(np.unique(blocks[chunk])) - {-1}:
+                    part = Moments.of(
+                        found.residuals.values[(blocks[chunk] == block) & found.decided]
+                    )
+                    sums[block] = Moments.merge([sums[block], part], size)
+        return sums
