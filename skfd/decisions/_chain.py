@@ -154,10 +154,15 @@ class Chain:
         self, values: Floats, starts: Bools, first: int = 0, stop: int | None = None
     ) -> Iterator[tuple[slice, Decisions]]:
         """Decide the rows `first:stop` of a log, a chunk at a time, afresh in each run."""
-        stop = len(values) if stop is None else stop
-        seams = first + 1 + np.flatnonzero(starts[first + 1 : stop])
-        for begin, end in pairwise([first, *seams.tolist(), stop]):
-            state = None
+        for chunk, found, _ in self.resume(values[first:stop], starts[first:stop], None):
+            yield slice(first + chunk.start, first + chunk.stop), found
+
+    def resume(
+        self, values: Floats, starts: Bools, state: Any
+    ) -> Iterator[tuple[slice, Decisions, Any]]:
+        """Decide rows that follow `state`, and give the state after each chunk as well."""
+        for begin, end in pairwise([0, *(1 + np.flatnonzero(starts[1:])).tolist(), len(values)]):
+            state = None if starts[begin] else state
             for chunk in chunks(begin, end, self.generator.length * values.shape[1]):
                 found, state = self.step(values[chunk], state)
-                yield chunk, found
+                yield chunk, found, state

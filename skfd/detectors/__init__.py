@@ -5,6 +5,7 @@ from ._classes import Classes
 from ._glr import GLRDetector
 from ._identify import identify
 from ._log import Clock
+from ._monitor import Monitor
 from ._parity import ParitySpaceDetector
 from ._pca import PCADetector
 from ._step import StepGLRDetector
@@ -16,6 +17,7 @@ __all__ = [
     "Classes",
     "Clock",
     "GLRDetector",
+    "Monitor",
     "PCADetector",
     "ParitySpaceDetector",
     "StepGLRDetector",

@@ -4,6 +4,7 @@ import inspect
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -39,6 +40,7 @@ from ._classes import Classes, Targets
 from ._docs import SHARED
 from ._events import tabulate_events
 from ._log import ARRAY_CHECKS, Log, check_numeric
+from ._monitor import Monitor
 from ._training import Training
 
 
@@ -101,18 +103,13 @@ class BaseDetector(
         groups : array of shape (n_rows,), optional
             A new run starts wherever this changes.
         """
-        before = dict(vars(self))
-        try:
-            self._check_parameters()
+        with self._fitting():
             log = self._read(X, groups, reset=True)
             if self.window_length != 1 or self.accumulator is not None:
                 log.require_order()
             log.warn_of_clocks()
             targets = Targets.of(y, len(log.values), self.normal_label)
             self._fit(Training.of(log, targets.classes), targets)
-        except BaseException:  # a failed fit leaves the detector as it was
-            self.__dict__ = before
-            raise
         return self
 
     def transform(self, X: ArrayLike, groups: ArrayLike | None = None) -> Floats:
@@ -214,6 +211,10 @@ class BaseDetector(
         found = self._tabulate(X, groups, evidence)
         return tabulate_events(found, log.starts, np.vstack(shares), self._column_names(X), max_gap)
 
+    def monitor(self) -> Monitor:
+        """Return a monitor, which decides the rows of a live log one at a time."""
+        return Monitor(self)
+
     def _column_names(self, X: ArrayLike) -> list[Any]:
         known = getattr(self, "feature_names_in_", range(self.n_features_in_))
         return list(getattr(X, "columns", known))
@@ -299,12 +300,25 @@ class BaseDetector(
         with np.errstate(all="ignore"):
             self._evidence(replace(self._chain, threshold=-1.0).step(rows, None)[0])
 
-    def _read(self, X: ArrayLike, groups: ArrayLike | None, reset: bool = False) -> Log:
+    @contextmanager
+    def _fitting(self) -> Iterator[None]:
+        """Check the parameters, and leave the detector as it was if the fit fails."""
+        before = dict(vars(self))
+        try:
+            self._check_parameters()
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    def _read(
+        self, X: ArrayLike, groups: ArrayLike | None, reset: bool = False, timed: bool = True
+    ) -> Log:
         if not reset:
             check_is_fitted(self)
         check_numeric(X)
         values = validate_data(self, X, reset=reset, **ARRAY_CHECKS)
-        return Log.of(X, values, groups, None if reset else self._clock)
+        return Log.of(X, values, groups, self._clock if timed and not reset else None)
 
     def _fit(self, training: Training, targets: Targets) -> None:
         design = self._design(training)

@@ -61,12 +61,15 @@ class Training:
     """One or more logs, of which `log` is the first.
 
     `rows[i, k]` counts log i's rows of class k: 0 for healthy, then the faults from 1. `seen`
-    counts each column's healthy values that are not NaN. Call `clean` before anything else.
+    counts each column's healthy values that are not NaN. Healthy windows need `clean` first.
     """
 
     def __init__(self, log: Log, rows: Ints, seen: Ints, runner: Runner) -> None:
         self.log, self.rows, self._seen, self._runner = log, rows, seen, runner
         self.n_columns = log.values.shape[1]
+        self.dead: Ints = np.empty(0, dtype=np.intp)
+        self._cleaning = Cleaning(self.dead, self.dead, 5)
+        self._glitches: list[Ints] | None = None
 
     @classmethod
     def of(cls, log: Log, classes: Ints) -> "Training":
@@ -87,15 +90,15 @@ class Training:
         self.dead = np.flatnonzero(self._seen < min(0.1 * self._seen.max(), 100))
         if names := [self.log.name(column) for column in self.dead.tolist()]:
             warnings.warn(
-                f"{', '.join(names)}: NaN in nearly all healthy rows, so nothing can be learned of "
-                "them, and they are ignored.",
+                f"{', '.join(names)}: NaN in nearly all healthy rows, so nothing can be learned "
+                "of them, and they are ignored.",
                 stacklevel=6,
             )
         self._cleaning = Cleaning(inputs, self.dead, length)
         tasks = [(i, Part.summary) for i in range(len(self.rows))]
         summaries = list(self._runner(tasks, self._cleaning, None))
         self._stretches: list[Ints] = [stretches for stretches, _ in summaries]
-        self._glitches: list[Ints] = [glitches for _, glitches in summaries]
+        self._glitches = [glitches for _, glitches in summaries]
         return sum(map(len, self._glitches))
 
     def n_windows(self, length: int) -> int:
@@ -118,8 +121,8 @@ class Training:
         cure = "Give more rows, fewer columns or a shorter window."
         if labelled - found > 2 * length:
             cure = (
-                f"Only {found} windows fit in them, since gaps, NaN and label changes cut them into "
-                f"{sum(map(len, self._stretches))} runs. If the rows were shuffled, split with "
+                f"Only {found} windows fit in them, since gaps, NaN and label changes cut them "
+                f"into {sum(map(len, self._stretches))} runs. If the rows were shuffled, split with "
                 "shuffle=False or ContiguousKFold."
             )
         raise ValueError(
@@ -205,7 +208,7 @@ class Training:
     def _share(
         self, method: Callable[..., Any], length: int, ranges: list[tuple[int, int, int]]
     ) -> Iterator[Task]:
-        """A task for each log that has windows in the `ranges`, renumbered from that log's first."""
+        """A task for each log with windows in the `ranges`, renumbered from that log's first."""
         counts = self._counts(length)
         for i, (first, count) in enumerate(zip(counts.cumsum() - counts, counts, strict=True)):
             own = [(tag, max(a - first, 0), min(b - first, count)) for tag, a, b in ranges]

@@ -26,6 +26,8 @@ _DETECTORS: dict[str, type] = {
     "TrackingSubspaceDetector": detectors.TrackingSubspaceDetector,
 }
 _TYPES: dict[str, type] = _DETECTORS | {
+    "Monitor": detectors.Monitor,
+    "filter_state": systems.FilterState,
     "Cusum": decisions.Cusum,
     "Ewma": decisions.Ewma,
     "IntervalSums": decisions.IntervalSums,
@@ -52,7 +54,7 @@ _TYPES: dict[str, type] = _DETECTORS | {
     "likelihood_isolator": decisions.LikelihoodIsolator,
 }
 _TAGS = {kind: tag for tag, kind in _TYPES.items()}
-_STATE = ("_chain", "_classes", "_clock")
+_STATE = ("_chain", "_classes", "_clock", "_state")
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
 
@@ -61,7 +63,7 @@ class MissingFunctionsError(Exception):
 
 
 def is_saveable(value: Any) -> bool:
-    return type(value) in _DETECTORS.values()
+    return type(value) in (*_DETECTORS.values(), detectors.Monitor)
 
 
 def _is_state(name: str) -> bool:
@@ -117,7 +119,7 @@ class Encoder:
             names = list(inspect.signature(type(value)).parameters)
         fields = {name: self.encode(getattr(value, name), name) for name in names}
         encoded = {"type": _TAGS[type(value)], "fields": fields}
-        if isinstance(value, BaseEstimator):
+        if isinstance(value, BaseEstimator | detectors.Monitor):
             state = sorted(filter(_is_state, vars(value)))
             encoded["fitted"] = {name: self.encode(getattr(value, name), name) for name in state}
         return encoded
@@ -144,7 +146,7 @@ class Decoder:
             )
         if not is_saveable(detector):
             raise ValueError("it holds no detector")
-        detector._check_fitted_parts()
+        getattr(detector, "detector", detector)._check_fitted_parts()
         return detector
 
     def decode(self, value: Any) -> Any:

@@ -21,7 +21,7 @@ SAVED = sorted((Path(__file__).parent / "saved").glob("v*/*.skfd"))
 EXAMPLE = Path(__file__).parent / "saved/v1/parity.skfd"
 
 
-@pytest.mark.parametrize("case", cases(), ids=lambda case: case[0])
+@pytest.mark.parametrize("case", list(cases()), ids=lambda case: case[0])
 def test_a_loaded_detector_is_the_one_that_was_saved(case, tmp_path):
     _, detector, training, log = case
     skfd.save(detector.fit(*training), tmp_path / "first")

@@ -1,0 +1,232 @@
+"""Deciding row by row, beside the running plant."""
+
+import copy
+import datetime
+import math
+import statistics
+import warnings
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from .._typing import Floats
+from ..windows import GAP_STEPS, Sampling
+
+if TYPE_CHECKING:
+    from ._base import BaseDetector
+
+_STEPS_KEPT = 15
+
+
+class Decision(NamedTuple):
+    """A monitor's verdict on one row. The fields are the columns of `diagnose`."""
+
+    statistic: float
+    threshold: float
+    alarm: bool
+    label: Any
+    magnitude: float
+    decided: bool
+
+
+class Monitor:
+    """Decides the rows of a live log as they come, just as `diagnose` would on the whole log.
+
+    Get one from `detector.monitor()`. Its memory is constant. `skfd.save` stores it with its
+    state, and the loaded monitor carries on where this one stopped.
+
+    Attributes
+    ----------
+    detector
+        The detector as it was when the monitor was made; refitting the original changes nothing.
+
+    Examples
+    --------
+    >>> import skfd
+    >>> X, y = skfd.datasets.make_dc_motor(magnitude=1, random_state=0)
+    >>> monitor = skfd.PCADetector(window_length=4).fit(X, y).monitor()
+    >>> _ = monitor.update(X.iloc[:-1])
+    >>> monitor.update(X.iloc[-1]).label
+    'velocity_offset'
+    """
+
+    def __init__(self, detector: "BaseDetector") -> None:
+        check_is_fitted(detector)
+        self.detector = copy.copy(detector)
+        self._names = getattr(detector, "feature_names_in_", np.empty(0)).tolist()
+        self._labels = detector.classes_.tolist()
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the rows so far: the next one starts a new run."""
+        # The chain's state, and the last row's group and time with some steps that led up to it.
+        self._state: tuple[Any, tuple[Any, Any, tuple[float, ...]]] = (None, (None, None, ()))
+
+    def update(self, row: Any, time: Any = None, group: Any = None) -> Any:
+        """Decide the next row, or block of rows. After an error the monitor is as it was before.
+
+        Parameters
+        ----------
+        row : array, Series or dict; or a DataFrame or 2-D array of several rows
+            NaN or None marks a missing value.
+        time : timestamp, timedelta or number, optional
+            The row's time, or one per row. By default the name of a Series, or a DataFrame's index.
+            A step back or a gap starts a new run.
+        group : optional
+            A new run starts when this changes. For a block: one value, or one per row.
+
+        Returns
+        -------
+        Decision, or for a block a DataFrame as from `diagnose`
+        """
+        if isinstance(row, pd.DataFrame) or (not isinstance(row, Mapping) and _is_table(row)):
+            return self._update_block(row, time, group)
+        if time is None and isinstance(row, pd.Series) and not isinstance(row.name, str):
+            time = row.name
+        values = self._values(row)
+        state, place = self._state
+        new_run, place = self._advance(place, time, group)
+        detector = self.detector
+        found, state = detector._chain.step(values[None], None if new_run else state)
+        self._state = state, place
+        if found.alarm[0]:
+            return Decision(**{k: v.tolist()[0] for k, v in detector._evidence(found).items()})
+        label = self._labels[detector._classes.normal]
+        return Decision(
+            found.statistic.item(),
+            detector._chain.threshold,
+            False,
+            label,
+            0.0,
+            found.decided.item(),
+        )
+
+    def _update_block(self, rows: Any, times: Any, groups: Any) -> pd.DataFrame:
+        index = rows.index if isinstance(rows, pd.DataFrame) else pd.RangeIndex(len(rows))
+        if times is None:
+            timed = isinstance(rows, pd.DataFrame) and index.inferred_type != "string"
+            times = index if timed else [None] * len(rows)
+        groups = groups if np.ndim(groups) else [groups] * len(rows)
+        if not np.ndim(times) or not len(times) == len(groups) == len(rows):
+            raise ValueError(f"A block of {len(rows)} rows needs one time and group for each row.")
+        if not len(rows):
+            return pd.DataFrame(columns=list(Decision._fields), index=index)
+        if self._names and isinstance(rows, pd.DataFrame):
+            self._check_names(list(rows.columns))
+            rows = rows[self._names]
+        elif self._names and np.shape(rows)[1] == len(self._names):
+            rows = pd.DataFrame(rows, columns=self._names)
+        values = self.detector._read(rows, None, timed=False).values
+        (state, place), firsts = self._state, []
+        for time, group in zip(times, groups, strict=True):
+            new_run, place = self._advance(place, time, group)
+            firsts.append(new_run)
+        parts = []
+        for _, found, after in self.detector._chain.resume(values, np.array(firsts), state):
+            parts.append(pd.DataFrame(self.detector._evidence(found)))
+            state = after
+        self._state = state, place
+        return pd.concat(parts).set_axis(index)
+
+    def _values(self, row: Any) -> Floats:
+        if self._names and isinstance(row, pd.Series):
+            row = row.to_numpy() if row.index.tolist() == self._names else row.to_dict()
+        if isinstance(row, Mapping):
+            if not self._names:
+                raise ValueError("The detector was fitted without column names, so give an array.")
+            if row.keys() != set(self._names):
+                self._check_names(list(row))
+            row = [row[name] for name in self._names]
+        try:
+            values = np.array(row, dtype=np.float64, ndmin=1)
+        except (TypeError, ValueError):
+            values = np.array([self._number(k, value) for k, value in enumerate(row)])
+        if len(values) != self.detector.n_features_in_:
+            raise ValueError(
+                f"The row has {len(values)} values, but the detector was fitted on "
+                f"{self.detector.n_features_in_} columns."
+            )
+        if not math.isfinite(values.dot(values)) and np.isinf(values).any():
+            column = self._name(int(np.isinf(values).argmax()))
+            raise ValueError(f"{column} is infinite. If that means missing, use NaN.")
+        return values
+
+    def _number(self, column: int, value: Any) -> float:
+        try:
+            return math.nan if value is None or value is pd.NA else float(value)
+        except (TypeError, ValueError):
+            raise ValueError(f"{self._name(column)} is {value!r}, which is not a number.") from None
+
+    def _name(self, column: int) -> str:
+        return repr(self._names[column]) if column < len(self._names) else f"Column {column}"
+
+    def _check_names(self, names: list[Any]) -> None:
+        lacking = [name for name in self._names if name not in names]
+        extra = [name for name in names if name not in self._names]
+        if lacking or extra:
+            raise ValueError(
+                f"The columns differ from those in fit: {lacking} are lacking and {extra} are new. "
+                "Give NaN for a missing value."
+            )
+
+    def _advance(self, place: Any, time: Any, group: Any) -> tuple[bool, Any]:
+        """Whether a row at `time` in `group` starts a new run, and the place after it."""
+        last_group, last, steps = place
+        if isinstance(time, tuple):  # from a MultiIndex
+            time, group = time[-1], (*time[:-1], group)
+        if time is None:
+            return group != last_group, (group, None, steps)
+        unit, now = _read_time(time)
+        if last is None or group != last_group:
+            return group != last_group, (group, (unit, now), steps)
+        if (unit == "seconds") != (last[0] == "seconds"):
+            raise ValueError(f"The time {time!r} is of another kind than that of the row before.")
+        step = (now - last[1]) / (1e9 if unit == "seconds" else 1)
+        clock = self.detector._clock
+        known = clock is not None and clock.unit in (unit, "numbers" if unit == "rows" else unit)
+        if step > 0 and (len(steps) < _STEPS_KEPT or not known):
+            steps = (*steps[1 - _STEPS_KEPT :], step)
+            if clock and known and len(steps) == _STEPS_KEPT:
+                self._check_period(clock.sampling, steps)
+        usual = clock.sampling.step if clock and known else statistics.median_low(steps or [0])
+        return not 0 <= step <= GAP_STEPS * usual, (group, (unit, now), steps)
+
+    @staticmethod
+    def _check_period(usual: Sampling, steps: tuple[float, ...]) -> None:
+        sampling = Sampling.of(np.array(steps))
+        if sampling and not sampling.agrees_with(usual):
+            warnings.warn(
+                f"Rows arrive at a period of {sampling.step:.6g}, but the detector was fitted at a "
+                f"period of {usual.step:.6g}. Its decisions will be wrong.",
+                stacklevel=4,
+            )
+
+
+def _is_table(row: Any) -> bool:
+    if isinstance(row, list | tuple):
+        return bool(row) and isinstance(row[0], list | tuple | np.ndarray)
+    return getattr(row, "ndim", 0) > 1
+
+
+def _read_time(time: Any) -> tuple[str, float]:
+    """The unit, as a `Clock` names it, and the time: in nanoseconds if the unit is seconds."""
+    if isinstance(time, pd.Timestamp | pd.Timedelta):
+        return "seconds", time.value
+    if isinstance(time, float):
+        return "numbers", time
+    if isinstance(time, datetime.timedelta | np.timedelta64):
+        return _read_time(pd.Timedelta(time))
+    if isinstance(time, Real):
+        return ("rows", int(time)) if isinstance(time, Integral) else ("numbers", float(time))
+    if time is pd.NaT:
+        return "seconds", math.nan
+    try:
+        if isinstance(time, str):
+            time = datetime.datetime.fromisoformat(time)
+        return _read_time(time.start_time if isinstance(time, pd.Period) else pd.Timestamp(time))
+    except (TypeError, ValueError):
+        raise ValueError(f"The time {time!r} is no timestamp, ISO 8601 text or number.") from None
