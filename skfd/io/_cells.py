@@ -9,8 +9,12 @@ _DATE = (
     r"|\d\d?\.?[-/ ]?[^\W\d]{3,9}\.?[-/ ]?(?:\d{4}|\d\d)|[^\W\d]{3,9}\.? \d\d?,? \d{4}"
 )
 _WEEKDAY = r"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?"
+_TIME_OF_DAY = (
+    r"\d\d?[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:\s?[AaPp]\.?[Mm]\.?)?"
+    r"(?: ?[A-Z]{1,5})?(?: ?[-+]\d\d?:?(?:\d\d)?)?"
+)
 #: Captures the date, and the time of day with its zone.
-STAMP = re.compile(rf"{_WEEKDAY}({_DATE})(?:[ T_,]+(\d\d?[:.]\d\d.*))?")
+STAMP = re.compile(rf"{_WEEKDAY}({_DATE})(?:[ T_,]+({_TIME_OF_DAY}))?")
 DURATION = re.compile(rf"(?:\d+ days?,? )?{CLOCK}")
 NUMBER = re.compile(
     r"[-+−(]?[.,]?\d+(?:[.,'’\s]\d{3}(?!\d))*(?:,\d+|\.\d*)?(?:[eEdD][-+−]?\d+)?[-)]?"

@@ -11,6 +11,7 @@ from ._notes import Notes, few
 from ._numbers import NumberReader
 
 _LABEL = re.compile(r"(?i)labels?|class|fault([ _]?(class|type|name))?|target|y|anomaly|condition")
+LABEL_NAMES = ("label", "fault", "fault label", "fault_label")
 _HEALTHY = {"normal", "ok", "healthy", "no fault"}
 
 
@@ -42,12 +43,12 @@ def convert_columns(
         else:
             notes.dropped_columns[name] = "text"
     ordered = {name: kept[name] for name in table.columns if name in kept}
-    return pd.DataFrame(ordered, index=table.index)
+    return pd.DataFrame(ordered, index=table.index, copy=False)
 
 
 def named_label(table: pd.DataFrame, numbers: NumberReader) -> str | None:
     """The one column whose name says that it is the label, if it holds words."""
-    named = [name for name in table.columns if re.fullmatch(r"(?i)(fault[ _]?)?label|fault", name)]
+    named = [name for name in table.columns if name.casefold() in LABEL_NAMES]
     worded = [name for name in named if _has_words(name, table[name], numbers)]
     return worded[0] if len(worded) == 1 else None
 

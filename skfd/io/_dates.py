@@ -8,18 +8,14 @@ import pandas as pd
 
 from ._cells import STAMP, clean
 
-_MONTHS = {
-    spelling: month
-    for month, spellings in enumerate(
-        "jan feb mar,mär,mrz apr may,mai jun jul aug sep oct,okt nov dec,dez".split(), 1
-    )
-    for spelling in spellings.split(",")
-}
+_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = {name: month for month, name in enumerate(_NAMES, 1)}
+_MONTHS |= {"mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}
 _ISO = re.compile(r"0000-00-00(?:[ T]00:00(?::00(?:\.0+)?)?(Z|[-+]00:?00)?)?")
 _CLOCK = re.compile(
     r"(?:(?P<d>\d+) days?,? )?(?P<h>\d+)(?P<mark>[:.])(?P<m>[0-5]\d)"
-    r"(?:(?P=mark)(?P<s>[0-5]\d)(?:[.,](?P<fraction>\d+))?)? *(?:(?P<half>[ap])\.?m\.?)? *"
-    r"(?P<zone>[a-z]{1,5})?(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?",
+    r"(?:(?P=mark)(?P<s>[0-5]\d)(?:[.,](?P<fraction>\d+))?)?\s*(?:(?P<half>[ap])\.?m\.?)? *"
+    r"(?P<zone>[a-z]{1,5})? ?(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?",
     re.IGNORECASE,
 )
 _NAT = np.iinfo(np.int64).min
@@ -29,7 +25,7 @@ _DAY = 86_400 * _SECOND
 
 def parse_stamps(cells: list[str], dayfirst: bool | None, timezone: str | None) -> pd.DatetimeIndex:
     """Read dates with or without a time of day: NaT where unreadable, UTC if they have zones."""
-    shapes = set("\n".join(cells).encode().translate(_ZEROS).decode().split("\n"))
+    shapes = _shapes(cells)
     forms = [_ISO.fullmatch(shape) for shape in shapes if "0" in shape]
     zoned = {bool(form[1]) for form in forms if form}
     if all(forms) and len(zoned) == 1:
@@ -41,7 +37,7 @@ def parse_stamps(cells: list[str], dayfirst: bool | None, timezone: str | None) 
             utc=zoned.pop(),
             cache=False,
         )
-        return stamps.where((stamps.year > 1677) & (stamps.year < 2262)).as_unit("ns")
+        return stamps.where((stamps >= "1678") & (stamps < "2262")).as_unit("ns")
     found = [STAMP.fullmatch(cell) or STAMP.fullmatch(clean(cell)) for cell in cells]
     date_codes, dates = _distinct([match[1] if match else "" for match in found])
     clock_codes, clocks = _distinct([(match[2] or "0:00") if match else "" for match in found])
@@ -74,7 +70,11 @@ def parse_durations(cells: list[str]) -> pd.TimedeltaIndex:
     return pd.TimedeltaIndex(times.view("m8[ns]"))
 
 
-_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+def _shapes(cells: list[str]) -> set[str]:
+    """The distinct cells, once every digit is a zero."""
+    text = "\n".join([*cells, ""]).encode().translate(bytes.maketrans(b"123456789", b"0" * 9))
+    first = text[: text.index(b"\n") + 1]
+    return set((first if text == first * len(cells) else text).decode().split("\n")[:-1])
 
 
 def _without_words(cells: list[str]) -> list[str]:

@@ -6,6 +6,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Collection
 from datetime import timedelta
 from pathlib import Path
 
@@ -32,6 +33,7 @@ def read_table(
     delimiter: str | None,
     header: int | None,
     sheet: str | int | None,
+    spared: Collection[str],
 ) -> pd.DataFrame:
     """Read a file by its content, whatever its name."""
     data = path.read_bytes()
@@ -45,10 +47,10 @@ def read_table(
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("This is an old or encrypted Excel workbook. Save it as .xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
-        table = read_text(_sheet_as_csv(data, sheet), notes, ",", header)
+        table = read_text(_sheet_as_csv(data, sheet), notes, ",", header, spared)
         notes.delimiter = None
         return table
-    return read_text(_as_utf8(data, encoding, notes), notes, delimiter, header)
+    return read_text(_as_utf8(data, encoding, notes), notes, delimiter, header, spared)
 
 
 def _parquet(data: bytes) -> pd.DataFrame:
@@ -72,7 +74,9 @@ def _sheet_as_csv(data: bytes, sheet: str | int | None) -> bytes:
     with book:
         names = book.sheet_names
         if sheet is None:
-            filled = [name for name in names if book.parse(name, header=None, nrows=50).size]
+            filled = [
+                name for name in names if pd.read_excel(book, name, header=None, nrows=50).size
+            ]
             if len(filled) > 1:
                 raise ValueError(
                     f"The workbook has the sheets {few(filled, 10)}. Choose one, such as "
@@ -81,7 +85,7 @@ def _sheet_as_csv(data: bytes, sheet: str | int | None) -> bytes:
             sheet = (filled or names)[0]
         if sheet not in names and sheet not in range(len(names)):
             raise ValueError(f"sheet={sheet!r} is not among the sheets {few(names, 10)}.")
-        cells = book.parse(sheet, header=None, dtype=object, keep_default_na=False)
+        cells = pd.read_excel(book, sheet, header=None, dtype=object, keep_default_na=False)
     cells = cells.map(lambda cell: str(pd.Timedelta(cell) if isinstance(cell, timedelta) else cell))
     return cells.to_csv(header=False, index=False, lineterminator="\n").encode()
 

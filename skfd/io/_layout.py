@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import islice
 from typing import TypeVar
 
@@ -15,6 +15,7 @@ import pandas as pd
 from ._cells import DURATION, STATUS, TIME_NAME, UNIT, clean, kind_of
 from ._notes import Notes, few
 from ._numbers import find_decimal
+from ._status import count_status_words
 
 Row = list[str]
 T = TypeVar("T")
@@ -24,8 +25,13 @@ _SAMPLE_LINES = 400
 _MISSING = ["", "NaN", "nan", "NAN"]
 
 
-def read_text(data: bytes, notes: Notes, delimiter: str | None, header: int | None) -> pd.DataFrame:
-    """Learn the layout from the first lines, and let pandas parse the rest."""
+def read_text(
+    data: bytes, notes: Notes, delimiter: str | None, header: int | None, spared: Collection[str]
+) -> pd.DataFrame:
+    """Learn the layout from the first lines, and let pandas parse the rest.
+
+    `spared` holds, in lower case, the columns and words that must reach the caller as they are.
+    """
     raw = list(islice(io.BytesIO(data), _SAMPLE_LINES + (header or 0)))
     lines = [line.decode().rstrip("\n") for line in raw]
     if not any(map(str.strip, lines)):
@@ -38,9 +44,21 @@ def read_text(data: bytes, notes: Notes, delimiter: str | None, header: int | No
     body = [row for row in rows[start:] if any(row)]
     cells = [cell for row in body[:: 1 + len(body) // 40] for cell in row]
     notes.decimal = notes.decimal or find_decimal(cells, default="." if delimiter == "," else None)
+    offset, final = sum(map(len, raw[:start])), unique_names(names)
+    missing = {column: [*_MISSING] for column in range(max([len(names), *map(len, body)]))}
+    sensors = {i for row in body[:5] for i, c in enumerate(row[: len(names)]) if _is_reading(c)}
+    if len(sensors) > 5:  # so not the long form, whose words are counted by tag
+        for (column, word), count in count_status_words(data, offset, delimiter, spared).items():
+            if (
+                column in sensors
+                and final[column].casefold() not in spared
+                and word not in _MISSING
+            ):
+                missing[column].append(word)
+                notes.count_status(final[column], word, count)
     stream = io.BytesIO(data)
-    stream.seek(sum(map(len, raw[:start])))
-    table = _parse(stream, max([len(names), *map(len, body)]), notes, start)
+    stream.seek(offset)
+    table = _parse(stream, missing, notes, start)
     for column in table.columns[len(names) :]:
         if table[column].notna().any():
             raise ValueError(
@@ -49,14 +67,16 @@ def read_text(data: bytes, notes: Notes, delimiter: str | None, header: int | No
                 "(delimiter=';') or the line of column names (header=1)."
             )
         del table[column]
-    if table.iloc[:, -1].isna().any() or delimiter == " ":
-        stream.seek(sum(map(len, raw[:start])))
+    words = sum(notes.status_text.get(final[-1], {}).values())
+    if table.iloc[:, -1].isna().sum() > words or (
+        table.dtypes.iloc[-1].kind == "O" and delimiter == " "
+    ):
+        stream.seek(offset)
         _check_short_rows(stream, len(names), start, notes)
     table = _without_repeated_header(table, names)
     for column, name in enumerate(names):
         if not name and _says_nothing(table[column], bool(column == 0 and any(names))):
             del table[column]
-    final = unique_names(names)
     return table.set_axis([final[column] for column in table.columns], axis=1)
 
 
@@ -83,6 +103,10 @@ def _split(line: str, delimiter: str) -> Row:
     return [clean(cell) for cell in cells]
 
 
+def _is_reading(cell: str) -> bool:
+    return kind_of(cell) == "number" or bool(STATUS.fullmatch(cell))
+
+
 def _filled_width(row: Row) -> int:
     return max((column + 1 for column, cell in enumerate(row) if cell), default=0)
 
@@ -94,7 +118,7 @@ def _typical(items: list[T]) -> list[T]:
 
 
 def _find_delimiter(lines: list[str]) -> str:
-    """The delimiter that leaves the most characters in cells that are numbers or times."""
+    """The delimiter that leaves the most digits in cells that are numbers or times."""
     sample = _typical([line for line in lines if re.search(r"\d", line)])
 
     def score(delimiter: str) -> int:
@@ -102,7 +126,7 @@ def _find_delimiter(lines: list[str]) -> str:
         if 2 * len(rows) <= len(sample):
             return 0
         cells = (cell for row in rows for cell in row if kind_of(cell) in ("number", "time"))
-        return sum(len(cell.replace(" ", "")) for cell in cells)
+        return sum(sum(map(str.isdigit, cell)) for cell in cells)
 
     scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
     best = max(scores, key=scores.__getitem__)
@@ -228,7 +252,9 @@ def _align(names: Row, example: Row, width: int, notes: Notes) -> Row:
     return names[: max(width, _filled_width(names))]
 
 
-def _parse(stream: io.BytesIO, width: int, notes: Notes, start: int) -> pd.DataFrame:
+def _parse(
+    stream: io.BytesIO, missing: dict[int, list[str]], notes: Notes, start: int
+) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)
         try:
@@ -236,12 +262,12 @@ def _parse(stream: io.BytesIO, width: int, notes: Notes, start: int) -> pd.DataF
                 stream,
                 sep=r"\s+" if notes.delimiter == " " else notes.delimiter,
                 header=None,
-                names=range(width),
+                names=list(missing),
                 index_col=False,
                 decimal=notes.decimal or "\x01",  # while it is unknown, fractions stay text
                 skipinitialspace=True,
                 keep_default_na=False,
-                na_values=_MISSING,
+                na_values=missing,
             )
         except pd.errors.ParserError as error:
             cause = str(error).rpartition("error: ")[2].strip()

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ._columns import convert_columns, named_label
+from ._columns import LABEL_NAMES, convert_columns, named_label
 from ._files import read_table
 from ._long import find_long_form, require_aligned, widen
 from ._notes import Notes, few
@@ -102,9 +102,16 @@ def read_log(
     numbers = NumberReader(notes, decimal is not None, sentinels)
     times = TimeReader(notes, numbers, dayfirst, time_format, time_unit, timezone)
     orderer = Orderer(notes, timezone, unordered, repeated)
+    spared = {*numbers.words, *LABEL_NAMES, str(label).casefold()}
     try:
         table = read_table(
-            file, notes, encoding=encoding, delimiter=delimiter, header=header, sheet=sheet
+            file,
+            notes,
+            encoding=encoding,
+            delimiter=delimiter,
+            header=header,
+            sheet=sheet,
+            spared=spared,
         )
         notes.time = [time] if isinstance(time, str) else list(time or ())
         _check_names(table, time=notes.time, label=[label], tag=[tag], value=[value])

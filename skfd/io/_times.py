@@ -177,6 +177,8 @@ def _kind(column: pd.Series) -> str:
 
 def _texts(column: pd.Series) -> list[str]:
     cells = column.astype(object).to_numpy(na_value="").tolist()
+    if pd.api.types.infer_dtype(cells) == "string":
+        return cells
     return [cell if type(cell) is str else str(cell).removesuffix(".0") for cell in cells]
 
 
