@@ -1,6 +1,9 @@
 """Fault detection and isolation from sensor logs, as scikit-learn estimators."""
 
-from . import analysis, datasets, metrics, model_selection
+import importlib
+from types import ModuleType
+
+from . import analysis, batch, datasets, metrics, model_selection
 from .decisions import Cusum, Ewma, IntervalSums, MixtureNoise
 from .detectors import (
     GLRDetector,
@@ -29,6 +32,7 @@ __all__ = [
     "SubspaceIdentifiedDetector",
     "TrackingSubspaceDetector",
     "analysis",
+    "batch",
     "datasets",
     "identify",
     "load",
@@ -37,3 +41,10 @@ __all__ = [
     "read_log",
     "save",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import `skfd.plotting` on first use, since it needs matplotlib."""
+    if name == "plotting":
+        return importlib.import_module(".plotting", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
