@@ -53,3 +53,9 @@ def healthy_label(y: pd.Series, predicted: Iterable[Any]) -> Any:
     if predicted and (labels.isin(predicted).any() or not any(map(reads_as_healthy, labels))):
         return predicted[0]
     return find_normal_label(labels) if len(labels) else None
+
+
+def line_style(k: int) -> dict[str, Any]:
+    """The look of the k-th line: the colours first, then dashes."""
+    turn, color = divmod(k, len(COLORS))
+    return {"color": COLORS[color], "linestyle": ("-", "--", ":", "-.")[turn % 4]}

@@ -160,7 +160,7 @@ class StatisticDisplay(Display):
             "transform": ax.get_xaxis_transform(),
             "rotation": 90 if any(len(str(label)) > 2 for label in kept.values()) else 0,
         }
-        texts = [ax.text(x, 1.01, "", ha="center", va="bottom", size=8, **style) for x in kept]
+        texts = [ax.text(x, 0.99, "", ha="center", va="top", size=8, **style) for x in kept]
         write(texts, kept.values())
         return [(self.spans_[0], "true fault")]
 
@@ -181,7 +181,7 @@ def _trace(ax: Axes, time: Timeline, columns: Ints, values: Floats, shown: Bools
     empty = np.r_[True, np.isnan(y), True]
     alone = np.flatnonzero(empty[:-2] & empty[2:]).tolist()
     marker = "." if alone else ""
-    return ax.plot(x, y, color="0.45", lw=0.7, marker=marker, ms=2, markevery=alone or None)[0]
+    return ax.plot(x, y, color="0.45", lw=0.7, marker=marker, ms=3, markevery=alone or None)[0]
 
 
 def _scale(ax: Axes, values: Floats, limit: Floats, yscale: str) -> None:
@@ -189,7 +189,7 @@ def _scale(ax: Axes, values: Floats, limit: Floats, yscale: str) -> None:
     low, high = limit.min(), values.max(initial=limit.max())
     if low > 0 and (yscale == "log" or (yscale == "auto" and high > 10 * low)):
         bottom = np.clip(np.quantile(values, 0.005) if len(values) else 0, low / 100, low / 2)
-        ax.set_ylim(bottom, high * (high / bottom) ** 0.05)
+        ax.set_ylim(float(bottom), high * (high / bottom) ** 0.05)
         ax.set_yscale("log")
     else:
         ax.set_ylim(values.min(initial=0), 1.08 * high or 1)

@@ -12,13 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.text import Text
 
-_LONGEST = 32
 
-
-def write(texts: Iterable[Text], names: Iterable[Any]) -> None:
+def write(texts: Iterable[Text], names: Iterable[Any], longest: int = 32) -> None:
     """Put names into texts, uninterpreted. Those that shortening makes alike get a number."""
     names = list(names)
-    shown = [_shorten(name) for name in names]
+    shown = [_shorten(name, longest) for name in names]
     for k, (text, name) in enumerate(zip(texts, shown, strict=True)):
         alike = {str(other) for other, short in zip(names, shown, strict=True) if short == name}
         fallbacks = sorted({family for letter in name if (family := _family(letter))})
@@ -40,34 +38,31 @@ def name_ticks(axis: Axis, names: Iterable[Any], at: Any = None, **style: Any) -
     write([tick.label1 for tick in axis.get_major_ticks(len(names))], names)
 
 
-def add_legend(ax: Axes, entries: Sequence[tuple[Artist, Any]], title: str | None = None) -> None:
+def add_legend(ax: Axes, entries: Sequence[tuple[Artist, Any]]) -> None:
     """Add a legend beside the axes. The names go in afterwards, or "_x" would be left out."""
     legend = ax.legend(
         [artist for artist, _ in entries],
         ["-"] * len(entries),
-        title=title,
         loc="upper left",
         bbox_to_anchor=(1, 1),
-        alignment="left",
         frameon=False,
         fontsize="small",
-        title_fontsize="small",
         labelspacing=0.5 if len(entries) < 15 else 0.2,
         ncols=1 + len(entries) // 25,
     )
-    write(legend.get_texts(), [name for _, name in entries])
+    write(legend.get_texts(), [name for _, name in entries], longest=44)
 
 
-def _shorten(name: Any) -> str:
+def _shorten(name: Any, longest: int) -> str:
     """One line of drawable letters. The middle goes, since tags differ at either end."""
     letters = [
         letter if _family(letter) is not None else ascii(letter)[1:-1]
         for letter in " ".join(str(name).split())
     ]
     widths = [2 if unicodedata.east_asian_width(s[0]) == "W" else len(s) for s in letters]
-    if sum(widths) <= _LONGEST:
+    if sum(widths) <= longest:
         return "".join(letters)
-    keep = max(k for k in range(1, _LONGEST) if sum(widths[:k] + widths[-k:]) < _LONGEST)
+    keep = max(k for k in range(1, longest) if sum(widths[:k] + widths[-k:]) < longest)
     return "".join([*letters[:keep], "…", *letters[-keep:]])
 
 

@@ -30,7 +30,7 @@ class Timeline:
     starts: Bools
     label: str
     times: pd.Index | None
-    logs: dict[int, object]
+    logs: dict[int, str]
 
     @classmethod
     def of(cls, index: pd.Index, groups: ArrayLike | None) -> "Timeline":
@@ -42,8 +42,9 @@ class Timeline:
         starts = np.arange(len(index)) == 0
         for key in keys:
             starts[1:] |= np.diff(key.factorize()[0]) != 0
-        firsts = np.flatnonzero(starts) if keys and starts.sum() <= _MOST_NAMED_LOGS else []
-        logs = {int(row): ", ".join(str(key[row]) for key in keys) for row in firsts}
+        named = keys and starts.sum() <= _MOST_NAMED_LOGS
+        firsts = np.flatnonzero(starts).tolist() if named else []
+        logs = {row: ", ".join(str(key[row]) for key in keys) for row in firsts}
         times = index.get_level_values(-1)
         times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
         x, label = _places(times)
