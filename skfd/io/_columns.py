@@ -23,6 +23,8 @@ def convert_columns(
     for name, column in table.items():
         if column.dtype.kind in "mM":
             notes.dropped_columns[name] = "time"
+        elif name.casefold() in LABEL_NAMES and column.isna().all():
+            notes.dropped_columns[name] = "empty"
         elif (name == label and _has_words(name, column, numbers)) or (
             values := numbers.readings(name, column)
         ) is None:
@@ -36,7 +38,7 @@ def convert_columns(
         )
     if label is None:
         label = _find_label(table[text], notes)
-    notes.label = label if isinstance(label, str) else None
+    notes.label = label if isinstance(label, str) and label not in notes.dropped_columns else None
     for name in text:
         if name == label:
             kept[name] = _labels(table[name], notes)

@@ -57,6 +57,19 @@ def parse_stamps(cells: list[str], dayfirst: bool | None, timezone: str | None) 
     return stamps.tz_localize("UTC") if known else stamps
 
 
+def parse_uniform(column: pd.Series) -> pd.DatetimeIndex | None:
+    """The quick way, for local ISO 8601 times that are all written like the first."""
+    form = re.fullmatch(r"\d{4}-\d\d-\d\d([ T])\d\d:\d\d:\d\d(\.\d+)?", str(column.iloc[0]))
+    if not form:
+        return None
+    pattern = f"%Y-%m-%d{form[1]}%H:%M:%S" + (".%f" if form[2] else "")
+    try:
+        stamps = pd.to_datetime(column, format=pattern, cache=False)
+        return pd.DatetimeIndex(stamps).as_unit("ns")
+    except ValueError:
+        return None
+
+
 def parse_durations(cells: list[str]) -> pd.TimedeltaIndex:
     """Read times without a date, counting on past midnight."""
     codes, clocks = _distinct(cells)

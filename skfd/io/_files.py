@@ -13,6 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from .._extras import require
+from ._cells import clean, kind_of
 from ._layout import read_text, unique_names
 from ._notes import Notes, few
 
@@ -37,7 +38,7 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a file by its content, whatever its name."""
     data = path.read_bytes()
-    if data.startswith(b"\x1f\x8b"):
+    if zipped := data.startswith(b"\x1f\x8b"):
         try:
             data = gzip.decompress(data)
         except (OSError, EOFError, zlib.error) as error:
@@ -50,7 +51,11 @@ def read_table(
         table = read_text(_sheet_as_csv(data, sheet), notes, ",", header, spared)
         notes.delimiter = None
         return table
-    return read_text(_as_utf8(data, encoding, notes), notes, delimiter, header, spared)
+    text = _as_utf8(data, encoding, notes)
+    # pandas is fastest on a path, which will do if at most the line ends were changed.
+    plain = notes.encoding == "utf-8" and not zipped and path.is_file()
+    plain = plain and (text is data or len(data) - len(text) == text.count(b"\n"))
+    return read_text(text, notes, delimiter, header, spared, path if plain else None)
 
 
 def _parquet(data: bytes) -> pd.DataFrame:
@@ -74,9 +79,7 @@ def _sheet_as_csv(data: bytes, sheet: str | int | None) -> bytes:
     with book:
         names = book.sheet_names
         if sheet is None:
-            filled = [
-                name for name in names if pd.read_excel(book, name, header=None, nrows=50).size
-            ]
+            filled = [name for name in names if _has_numbers(book, name)]
             if len(filled) > 1:
                 raise ValueError(
                     f"The workbook has the sheets {few(filled, 10)}. Choose one, such as "
@@ -86,8 +89,19 @@ def _sheet_as_csv(data: bytes, sheet: str | int | None) -> bytes:
         if sheet not in names and sheet not in range(len(names)):
             raise ValueError(f"sheet={sheet!r} is not among the sheets {few(names, 10)}.")
         cells = pd.read_excel(book, sheet, header=None, dtype=object, keep_default_na=False)
-    cells = cells.map(lambda cell: str(pd.Timedelta(cell) if isinstance(cell, timedelta) else cell))
+    cells = cells.map(_cell_text)
     return cells.to_csv(header=False, index=False, lineterminator="\n").encode()
+
+
+def _has_numbers(book: pd.ExcelFile, sheet: str) -> bool:
+    top = pd.read_excel(book, sheet, header=None, nrows=100, dtype=object, keep_default_na=False)
+    return any(kind_of(clean(cell)) == "number" for cell in top.to_numpy().flat)
+
+
+def _cell_text(cell: object) -> str:
+    if pd.isna(cell):
+        return "#ERROR"  # pandas gives NaN for #DIV/0! and its like, and "" for an empty cell
+    return str(pd.Timedelta(cell) if isinstance(cell, timedelta) else cell)
 
 
 def _as_utf8(data: bytes, encoding: str | None, notes: Notes) -> bytes:

@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable
 from itertools import islice
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -26,11 +27,17 @@ _MISSING = ["", "NaN", "nan", "NAN"]
 
 
 def read_text(
-    data: bytes, notes: Notes, delimiter: str | None, header: int | None, spared: Collection[str]
+    data: bytes,
+    notes: Notes,
+    delimiter: str | None,
+    header: int | None,
+    spared: Collection[str],
+    path: Path | None = None,
 ) -> pd.DataFrame:
     """Learn the layout from the first lines, and let pandas parse the rest.
 
     `spared` holds, in lower case, the columns and words that must reach the caller as they are.
+    `path` is a file with the same content as `data`, if there is one.
     """
     raw = list(islice(io.BytesIO(data), _SAMPLE_LINES + (header or 0)))
     lines = [line.decode().rstrip("\n") for line in raw]
@@ -46,19 +53,18 @@ def read_text(
     notes.decimal = notes.decimal or find_decimal(cells, default="." if delimiter == "," else None)
     offset, final = sum(map(len, raw[:start])), unique_names(names)
     missing = {column: [*_MISSING] for column in range(max([len(names), *map(len, body)]))}
+    padded = any(f"{delimiter} " in line for line in lines[start:])
     sensors = {i for row in body[:5] for i, c in enumerate(row[: len(names)]) if _is_reading(c)}
-    if len(sensors) > 5:  # so not the long form, whose words are counted by tag
+    if len(sensors) > 5 and not padded:  # the long form is narrow, and counts its words by tag
+        sensors = {column for column in sensors if final[column].casefold() not in spared}
         for (column, word), count in count_status_words(data, offset, delimiter, spared).items():
-            if (
-                column in sensors
-                and final[column].casefold() not in spared
-                and word not in _MISSING
-            ):
+            if column in sensors and word not in _MISSING:
                 missing[column].append(word)
                 notes.count_status(final[column], word, count)
     stream = io.BytesIO(data)
     stream.seek(offset)
-    table = _parse(stream, missing, notes, start)
+    quoted = any(line.count('"') % 2 for line in lines[:start])  # pandas would skip other lines
+    table = _parse(stream if path is None or quoted else path, start, missing, padded, notes)
     for column in table.columns[len(names) :]:
         if table[column].notna().any():
             raise ValueError(
@@ -253,25 +259,28 @@ def _align(names: Row, example: Row, width: int, notes: Notes) -> Row:
 
 
 def _parse(
-    stream: io.BytesIO, missing: dict[int, list[str]], notes: Notes, start: int
+    source: io.BytesIO | Path, start: int, missing: dict[int, list[str]], padded: bool, notes: Notes
 ) -> pd.DataFrame:
+    skip = start if isinstance(source, Path) else 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)
         try:
             return pd.read_csv(
-                stream,
+                source,
+                skiprows=skip,
+                compression=None,
                 sep=r"\s+" if notes.delimiter == " " else notes.delimiter,
                 header=None,
                 names=list(missing),
                 index_col=False,
                 decimal=notes.decimal or "\x01",  # while it is unknown, fractions stay text
-                skipinitialspace=True,
+                skipinitialspace=padded,
                 keep_default_na=False,
                 na_values=missing,
             )
         except pd.errors.ParserError as error:
             cause = str(error).rpartition("error: ")[2].strip()
-            cause = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + start), cause)
+            cause = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + start - skip), cause)
             raise ValueError(
                 f"The rows do not form a table: {cause}. Mend that line, or name the delimiter, "
                 "such as delimiter=';'."

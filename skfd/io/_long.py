@@ -52,7 +52,7 @@ def widen(
     """One column for each tag, in the order of their first rows."""
     notes = orderer.notes
     table = orderer.oldest_first(table)
-    if np.sum(np.diff(table.index.asi8) < 0) <= table.index.size / 100 and _interleaved(table[tag]):
+    if np.sum(np.diff(table.index.asi8) < 0) <= 1 + len(table) / 100 and _interleaved(table[tag]):
         table = orderer.localize(table)  # other tags show where a slow one's hour repeats
     if untagged := int(table[tag].isna().sum()):
         notes.dropped_rows += untagged
@@ -65,7 +65,7 @@ def widen(
         notes.dropped_columns[name] = "neither tag nor value"
     spelling = {cell: clean(cell) for cell in table[tag].dropna().unique()}
     columns = []
-    for name, rows in table.groupby(table[tag].astype(object).map(spelling).array, sort=False):
+    for name, rows in table.groupby(table[tag].astype(object).map(spelling).to_numpy(), sort=False):
         if (values := numbers.readings(name, rows[value])) is None:
             notes.dropped_columns[name] = "text"
             continue
@@ -98,7 +98,7 @@ def require_aligned(frame: pd.DataFrame) -> None:
 
 def _interleaved(tags: pd.Series) -> bool:
     codes, distinct = pd.factorize(tags)
-    return np.count_nonzero(np.diff(codes)) >= len(distinct)
+    return int(np.count_nonzero(np.diff(codes))) >= len(distinct)
 
 
 def _is_bad(quality: pd.Series) -> np.ndarray:

@@ -94,7 +94,7 @@ def resample_rows(frame: pd.DataFrame, period: pd.Timedelta) -> pd.DataFrame:
     if (_steps(frame) < 0).any():
         raise ValueError("resample cannot keep apart the logs that unordered='keep' leaves joined.")
     index = frame.index
-    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None and len(index):
         # Whole periods on the local clock, as it stood when the log began.
         offset = index[0].utcoffset()
         ends = ((index.tz_convert("UTC") + offset).ceil(period) - offset).tz_convert(index.tz)

@@ -121,7 +121,7 @@ def read_log(
         table = _on_time_index(table, times, needed=any((resample, hold, tag, value)))
         if notes.time and not label and (long := find_long_form(table, tag, value)):
             frame = widen(table, *long, numbers, orderer, period)
-            if period is None and limit is None:
+            if period is None and limit is None and len(frame):
                 require_aligned(frame)
         else:
             if tag or value:
@@ -130,6 +130,8 @@ def read_log(
             frame = convert_columns(table, numbers, chosen, notes)
             frame = orderer.tidy(frame) if notes.time else frame
             frame = frame if period is None else _resample(frame, period, notes.label)
+        if frame.empty:
+            raise ValueError(f"No rows are left: {'; '.join(notes.warnings)}.")
         frame = frame if limit is None else hold_values(frame, limit, period)
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from error.__cause__

@@ -24,16 +24,15 @@ def count_status_words(
     places = range(start, len(data), 1 + len(data) // 100)
     lines = (line for at in places for line in data[at : at + 10_000].split(b"\n")[1:-1])
     cells = re.findall(
-        rb"%b *([A-Za-z#][^%b\n]*)" % (re.escape(mark), re.escape(mark)), b"\n".join(lines)
+        rb"%b([A-Za-z#][^%b\n]*)" % (re.escape(mark), re.escape(mark)), b"\n".join(lines)
     )
     for word in sorted(set(cells)):
         text = word.decode()
         if not STATUS.fullmatch(text) or text.casefold() in spared:
             continue
-        at = start
-        while (at := data.find(word, at)) >= 0:
-            before = data[data.rfind(b"\n", 0, at) + 1 : at].rstrip(b" ")
-            at += len(word)
-            if before.endswith(mark) and data[at : at + 1] in (mark, b"\n", b""):
+        for found in re.compile(re.escape(word)).finditer(data, start):
+            at, end = found.span()
+            before = data[data.rfind(b"\n", 0, at) + 1 : at]
+            if before.endswith(mark) and data[end : end + 1] in (mark, b"\n", b""):
                 counts[before.count(mark), text] += 1
     return counts

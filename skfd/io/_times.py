@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ._cells import DURATION, STAMP, TIME_NAME, clean
-from ._dates import parse_durations, parse_stamps
+from ._dates import parse_durations, parse_stamps, parse_uniform
 from ._notes import Notes, few
 from ._numbers import NumberReader
 
@@ -89,6 +89,8 @@ class TimeReader:
             parts = table[list(names)].set_axis(_PARTS[: len(names)], axis=1)
             parts = parts.apply(pd.to_numeric, errors="coerce")
             return pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce"))
+        if len(names) == 1 and not self.time_format and (quick := parse_uniform(first)) is not None:
+            return quick
         kind = _kind(first)
         compact = kind == "other" and not self.time_unit and _is_compact(first)
         if len(names) == 1 and kind == "other" and not (self.time_format or compact):

@@ -296,11 +296,26 @@ def test_public_matrices(public_data, name):
 
 def test_the_short_cut_for_large_files_changes_nothing(read, monkeypatch):
     rng = np.random.default_rng(0)
-    cells = rng.choice(["1.5", "2", "", "NaN", "Bad", " Bad", "Bad Input", "Not Bad"], (300, 8))
-    cells[:5], cells[:, -1] = "1.5", rng.choice(["0", "error"], 300)
+    cells = rng.choice(["1.5", "2", "", "NaN", "Bad", " Bad", "Bad Input", "Not Bad"], (600, 8))
+    cells[:5], cells[:, -1] = "1.5", rng.choice(["0", "error"], 600)
+    cells[:400][cells[:400] == " Bad"] = "Bad"
     text = "|".join(["a,b,c,d,e,f,g,label", *map(",".join, cells)])
     plain = read(text, "became NaN")
     monkeypatch.setattr("skfd.io._status._LARGE", 0)
     quick = read(text, "became NaN")
     assert_frame_equal(quick, plain)
     assert quick.attrs["status_text"] == plain.attrs["status_text"]
+
+
+def test_a_workbook_with_a_cover_sheet_and_an_error_cell(tmp_path):
+    with pd.ExcelWriter(tmp_path / "log.xlsx") as writer:
+        pd.DataFrame({"About": ["Pump 7"]}).to_excel(writer, sheet_name="Cover", index=False)
+        pd.DataFrame({"a": [1, "#DIV/0!"], "b": [2, 3]}).to_excel(writer, index=False)
+    with pytest.warns(UserWarning, match="#ERROR"):
+        assert_columns(read_log(tmp_path / "log.xlsx"), a=[1, NAN], b=[2, 3])
+
+
+def test_one_tag_shows_another_where_the_hour_repeats(read):
+    rows = ["02:10,a,1", "02:20,b,2", "02:05,a,3", "02:30,b,4"]
+    text = "|2024-10-27 ".join(["time,tag,value", *rows])
+    assert_columns(read(text, timezone="Europe/Berlin", resample="1h"), a=[1, 3], b=[2, 4])
