@@ -1,11 +1,12 @@
 """Time and memory of a piece of work."""
 
 import os
+import subprocess
 import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 Work = Callable[[], object]
 
@@ -48,3 +49,28 @@ def _seconds(work: Work) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+_FIT_FILES = """
+import glob, sys, time
+from skfd import PCADetector
+from skfd.batch import fit_logs
+paths, start = sorted(glob.glob(sys.argv[1] + "/*.parquet")), time.perf_counter()
+fit_logs(PCADetector(window_length=3), paths, n_jobs=int(sys.argv[2]))
+print(time.perf_counter() - start)
+"""
+
+
+def fit_files(folder: str, n_jobs: int) -> tuple[float, int]:
+    """Seconds and peak resident bytes of `fit_logs` in a new process, one thread a worker."""
+    import psutil
+
+    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+    command, peak = [sys.executable, "-c", _FIT_FILES, folder, str(n_jobs)], 0
+    with psutil.Popen(command, env=os.environ | threads, stdout=subprocess.PIPE) as fit:
+        while fit.poll() is None:
+            with suppress(psutil.Error):  # a process may end while it is looked at
+                family = [fit, *fit.children(recursive=True)]
+                peak = max(peak, sum(process.memory_info().rss for process in family))
+            time.sleep(0.05)
+        return float(fit.stdout.read()), peak

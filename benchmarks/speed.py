@@ -1,25 +1,33 @@
 """Print speed and memory, as ratios to the peers', in Markdown. See docs/benchmarks.md."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import cycle
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import linalg
 from sklearn.base import BaseEstimator
 
-from measure import best_times, half_the_memory, peak_bytes
+from measure import best_times, fit_files, half_the_memory, peak_bytes
 from report import environment, make_parser, show, table_head, table_line, verdict, why_not
 from settings import DETECTORS
 from skfd import (
+    Cusum,
     GLRDetector,
     ParitySpaceDetector,
     PCADetector,
     StateSpaceModel,
     StepGLRDetector,
     SubspaceIdentifiedDetector,
+    read_log,
 )
+from skfd.detectors import Monitor
 from skfd.systems import FilterState, KalmanFilter
 
 Floats = NDArray[np.float64]
@@ -186,9 +194,75 @@ def wide(n_rows: int) -> Iterator[Result]:
         )
 
 
+def reading(n_rows: int) -> Iterator[Result]:
+    rng = np.random.default_rng(0)
+    cells = rng.standard_normal((n_rows // 10, 20)).round(4).astype(str)
+    patchy = np.where(rng.random(cells.shape) < 0.001, "Bad", cells)
+    stamps = [f"{t}," for t in np.datetime64("2024-01-01T00:00:00") + np.arange(5 * n_rows)]
+    names = ",".join(f"tag{i}" for i in range(20))
+    for kind, header, times, block in (
+        ("numbers", names, [""] * len(stamps), cells),
+        ("with times", f"time,{names}", stamps, cells),
+        ('with times and 0.1% "Bad"', f"time,{names}", stamps, patchy),
+    ):
+        with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+            path, rows = Path(folder, "log.csv"), cycle(map(",".join, block))
+            path.write_text("\n".join([header, *map(str.__add__, times, rows)]))
+            ours, plain = best_times(partial(read_log, path), partial(pd.read_csv, path), repeats=2)
+        work = f"`read_log`, {len(stamps):,} × 20, {kind}"
+        yield _within(work, ours, "`pandas.read_csv`", plain, target=2)
+
+
 #: To add a row, write a function from the base number of rows to its results, and list it here.
+def monitor(n_rows: int) -> Iterator[Result]:
+    from filterpy.kalman import KalmanFilter as Filterpy
+
+    plant, log = SMALL_PLANT, make_log(SMALL_PLANT, n_rows // 20)
+    peer = Filterpy(plant.n_states, plant.n_outputs, plant.n_inputs)
+    peer.F, peer.B, peer.H, peer.Q, peer.R = plant.A, plant.B, plant.C, plant.Q, plant.R
+    rows, pairs = list(log), [(row[:2, None], row[2:]) for row in log]
+
+    def step_peer() -> None:
+        for u, y in pairs:
+            peer.predict(u)
+            peer.update(y)
+
+    def step(live: Monitor) -> None:
+        for time, row in enumerate(rows):
+            live.update(row, time)
+
+    learned = partial(SubspaceIdentifiedDetector, [0, 1], window_length=10)
+    for name, detector in {
+        "`SubspaceIdentifiedDetector(window_length=10)`": learned(),
+        "the same with `Cusum()`": learned(accumulator=Cusum()),
+        'the same with `initial_state="smoothed"`': learned(initial_state="smoothed"),
+        "`GLRDetector(window_length=10)`": GLRDetector(plant, window_length=10),
+    }.items():
+        ours, theirs = best_times(partial(step, detector.fit(log).monitor()), step_peer, repeats=7)
+        yield _within(f"monitor, {len(log):,} rows one by one: {name}", ours, "filterpy", theirs, 1)
+
+
+def files(n_rows: int) -> Iterator[Result]:
+    plant = make_plant(6, 4, 16)
+    with TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{k}.parquet") for k in range(100)]
+        for seed, path in enumerate(paths):
+            index = pd.date_range("2020", periods=n_rows, freq="s", name="time")
+            pd.DataFrame(make_log(plant, n_rows, seed), index).add_prefix("tag").to_parquet(path)
+        (one, peak_one), (two, peak_two) = (fit_files(folder, n_jobs) for n_jobs in (1, 2))
+    work = f"`fit_logs`, `PCADetector(window_length=3)`, {100 * n_rows:,} × 20 in 100 Parquet files"
+    yield _faster(f"{work}, two workers", two, "one worker", one, target=1.5)
+    for workers, peak in ("one worker", peak_one), ("two workers", peak_two):
+        yield Result(
+            f"its peak memory, all processes, {workers}",
+            _megabytes(peak),
+            target=f"< 1 GB, {verdict(peak < 1e9)}",
+        )
+
+
 ROWS: dict[str, Callable[[int], Iterator[Result]]] = {
-    row.__name__: row for row in (pca, predict, glr, subspace, kalman, scaling, memory, wide)
+    row.__name__: row
+    for row in (pca, predict, glr, subspace, kalman, scaling, memory, wide, reading, monitor, files)
 }
 
 

@@ -4,16 +4,20 @@ The work goes through joblib, so it runs on local cores, or on a Dask cluster un
 `joblib.parallel_config(backend="dask")`. Every worker must be able to read the paths.
 """
 
+import itertools
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.utils import check_array
+from sklearn.utils.validation import check_is_fitted
 
 from ._typing import Ints
 from .detectors import BaseDetector, Clock
@@ -22,6 +26,9 @@ from .detectors._log import ARRAY_CHECKS, Log, check_numeric
 from .detectors._part import Cleaning, Part
 from .detectors._training import Task, Training
 from .io import read_log
+from .io._atomic import replacing
+
+__all__ = ["fit_logs", "predict_logs"]
 
 _Path = str | os.PathLike[str]
 _Reader = Callable[[Any], pd.DataFrame]
@@ -75,8 +82,82 @@ def fit_logs(
     return detector
 
 
+def predict_logs(
+    detector: BaseDetector,
+    paths: Iterable[_Path],
+    output: _Path,
+    *,
+    read: _Reader = read_log,
+    write: Callable[[pd.DataFrame, Path], Any] | None = None,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Write `detector.diagnose` of each log file to a file in the folder `output`.
+
+    A file that cannot be read or decided is named in a warning and in the result; the others'
+    predictions are kept. Each file is a run of its own, and each result is written in one step.
+
+    Parameters
+    ----------
+    detector : a fitted detector of skfd
+    paths : iterable of str or Path
+    output : str or Path
+        The folder, made if need be. A log's result is `<its stem>.csv`; equal stems get a number.
+    read : callable, default `skfd.read_log`
+        Turns a path into a DataFrame. Columns that the detector does not know are left out.
+    write : callable, default `DataFrame.to_csv`
+        Called with each result and the path to write it to.
+    n_jobs : int, optional
+        As in scikit-learn.
+
+    Returns
+    -------
+    DataFrame
+        For each path: its `rows`, how many were `decided`, its `alarms`, the `output` file, and
+        the `error`, if there was one.
+    """
+    check_is_fitted(detector)
+    logs, targets = _listed(paths), {}
+    for path in logs:
+        names = (f"{Path(path).stem}{f'-{n}' if n > 1 else ''}.csv" for n in itertools.count(1))
+        name = next(name for name in names if name.lower() not in targets)
+        targets[name.lower()] = Path(output, name)
+    if clash := {Path(path).resolve() for path in logs} & {
+        path.resolve() for path in targets.values()
+    }:
+        raise ValueError(
+            f"A result would overwrite the log {min(clash)}. Choose another output folder."
+        )
+    Path(output).mkdir(parents=True, exist_ok=True)
+    summaries = Parallel(n_jobs)(
+        delayed(_predict_file)(detector, path, target, read, write or pd.DataFrame.to_csv)
+        for path, target in zip(logs, targets.values(), strict=True)
+    )
+    index = pd.Index(list(map(str, logs)), name="path")
+    summary = pd.DataFrame(summaries, index, ["rows", "decided", "alarms", "output", "error"])
+    if len(errors := summary["error"].dropna()):
+        causes = " ".join(f"{path}: {error}" for path, error in errors.iloc[:5].items())
+        warnings.warn(f"{len(errors)} of {len(logs)} logs have no result. {causes}", stacklevel=2)
+    return summary
+
+
+def _predict_file(
+    detector: BaseDetector, path: _Path, target: Path, read: _Reader, write: Callable[..., Any]
+) -> tuple[int, int, int, str | None, str | None]:
+    try:
+        X = read(path)
+        names = getattr(detector, "feature_names_in_", None)
+        if names is not None and set(names) <= set(X.columns):
+            X = X[names]
+        found = detector.diagnose(X)
+        with replacing(target) as temporary:
+            write(found, temporary)
+    except Exception as error:  # one bad file must not cost the others their results
+        return 0, 0, 0, None, str(error) or type(error).__name__
+    return len(found), int(found["decided"].sum()), int(found["alarm"].sum()), str(target), None
+
+
 def _listed(paths: Iterable[_Path]) -> list[_Path]:
-    listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    listed: list[_Path] = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not listed:
         raise ValueError("paths is empty: there is no log to read.")
     return listed

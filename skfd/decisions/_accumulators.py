@@ -106,6 +106,9 @@ class ClampedRecursion:
 
     def __call__(self, statistic: Floats, state: Any) -> tuple[Floats, Any]:
         carried = self.start if state is None else state
+        if len(statistic) == 1:  # a monitor's usual case
+            total = max(self.keep * carried + self.gain * statistic.item() + self.bias, 0.0)
+            return np.array([total]), min(total, self.ceiling)
         added = self.gain * statistic + self.bias
         # Maps g → clip(a g + b, low, high) compose into one such map, so a doubling scan applies.
         b, a = np.minimum(added, self.ceiling), self.keep

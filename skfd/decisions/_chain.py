@@ -91,19 +91,20 @@ class Chain:
         decided = ~np.isnan(residuals.values[:, 0])
         if residuals.lost is not None:
             decided &= (residuals.lost < self.generator.size) & ~np.isnan(rows).all(axis=1)
-        if decided.all():
+        if everywhere := np.count_nonzero(decided) == len(rows):
             statistic = self.test(residuals)
         else:
             residuals.values[~decided], statistic = 0, np.zeros(len(rows))
             if decided.any():
                 statistic[decided] = self.test(residuals[decided])
         if self.accumulator:
-            statistic[decided], accumulated = self.accumulator(statistic[decided], accumulated)
+            at: Any = slice(None) if everywhere else decided
+            statistic[at], accumulated = self.accumulator(statistic[at], accumulated)
         if self.watch:
             worst, watched = self.watch(self.surprise(residuals.values[decided]), watched)
             statistic[decided] = np.maximum(statistic[decided], worst)
-        found = Decisions(residuals, decided, statistic, decided & (statistic > self.threshold))
-        if self.isolator and found.alarm.any():
+        found = Decisions(residuals, decided, statistic, statistic > self.threshold)
+        if self.isolator and np.count_nonzero(found.alarm):
             found.scores = self.isolator.scores(
                 self.completed(residuals[found.alarm]), self.allow_unknown
             )

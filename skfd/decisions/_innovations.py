@@ -1,13 +1,15 @@
 """Windows of Kalman innovations as residuals."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from .._typing import Floats, Ints
-from ..systems import KalmanFilter, StateSpaceModel, linear_recursion
+from ..systems import FilterState, KalmanFilter, StateSpaceModel, linear_recursion
 from ..windows import slide
 from ._residuals import Residuals
 
@@ -56,6 +58,10 @@ class InnovationResiduals:
         effects[-len(whitener) :, self.inputs] = -whitener @ self.kalman.model.D
         return effects
 
+    @cached_property
+    def _columns(self) -> Ints:
+        return np.r_[self.inputs, self.outputs]
+
     @property
     def matrix(self) -> Floats:
         """How the innovations of a window move the residuals: they are the residuals."""
@@ -64,7 +70,7 @@ class InnovationResiduals:
     def column_effects(self) -> tuple[Floats, Floats]:
         """As `WindowResiduals.column_effects`. The filter has settled to a lasting offset."""
         kalman, model = self.kalman, self.kalman.model
-        at = np.argsort(np.r_[self.inputs, self.outputs])
+        at = np.argsort(self._columns)
         into = np.c_[-model.B, np.zeros_like(model.C.T)][:, at]
         through = np.c_[-model.D, np.eye(model.n_outputs)][:, at]
         lasting = sum(kalman.lasting_response(into, through))
@@ -83,6 +89,20 @@ class InnovationResiduals:
         """Return a residual per row, and the state to continue from."""
         history, filtering, errors, last = state or (None,) * 4
         model, p = self.kalman.model, len(self.outputs)
+        plain = self.uncertainty is None and self.signals is None
+        if (
+            len(rows) == 1
+            and plain
+            and history is not None
+            and filtering
+            and filtering.covariance is None
+        ):
+            matrix, offset = self.kalman.one_step  # a monitor's usual case, in the fewest calls
+            both = matrix.dot(np.concatenate((filtering.mean, rows[0, self._columns]))) + offset
+            window = np.concatenate((history.ravel(), both[:p]))
+            if len(window) == self.size and not math.isnan(window.dot(window)):
+                filtering = FilterState(both[p:], None, filtering.unknown)
+                return Residuals(window[None]), (window[p:].reshape(-1, p), filtering, None, None)
         u, y = rows[:, self.inputs], rows[:, self.outputs]
         innovations, predicted, filtering = self.kalman.run(u, y, filtering)
         columns = [innovations]

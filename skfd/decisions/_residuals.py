@@ -106,6 +106,11 @@ class WindowResiduals:
 
     def __call__(self, rows: Floats, history: Any) -> tuple[Residuals, Any]:
         """Return a residual per row, NaN where there is none, and the state to continue from."""
+        if len(rows) == 1 and history is not None and len(history) == self.length - 1:
+            window = np.concatenate((history, rows))  # a monitor's usual case, in the fewest calls
+            residual = self.matrix.dot(window.ravel()) - self.offset
+            if not math.isnan(residual[0]):
+                return Residuals(residual[None]), window[1:]
         windows, recent = slide(rows, history, self.length)
         residuals = np.empty((len(rows), self.size))
         early = len(rows) - len(windows)

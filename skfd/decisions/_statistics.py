@@ -26,7 +26,7 @@ class Energy:
     """rᵀr: the test for a fault in any direction."""
 
     def __call__(self, residuals: Residuals) -> Floats:
-        energy = np.einsum("ij,ij->i", residuals.values, residuals.values)
+        energy = _squared_norms(residuals.values)
         if residuals.lost is None:
             return energy
         size = residuals.values.shape[1]
@@ -60,11 +60,17 @@ class Subspaces:
         return np.count_nonzero(np.abs(self.bases).max(axis=1), axis=1)
 
     @cached_property
+    def _one_rank(self) -> bool:
+        return len(set(self.ranks[self.ranks > 0])) <= 1
+
+    @cached_property
     def _joined(self) -> Floats:
         return np.hstack(list(self.bases))
 
     def energies(self, residuals: Floats) -> Floats:
         """rᵀ P_M r for each row and hypothesis."""
+        if self.bases.shape[2] == 1:
+            return np.square(residuals.dot(self._joined))
         inside = (residuals @ self._joined).reshape(len(residuals), *self.bases.shape[::2])
         return np.einsum("nkw,nkw->nk", inside, inside)
 
@@ -85,9 +91,9 @@ class Subspaces:
 
     def on_one_scale(self, energies: Floats) -> Floats:
         """The energies as χ² values of the largest rank, with the same p-values."""
-        most = self.ranks.max()
-        if (self.ranks[self.ranks > 0] == most).all():
+        if self._one_rank:
             return energies
+        most = self.ranks.max()
         return np.where(self.ranks > 0, match_chi2(energies, self.ranks.clip(min=1), most), 0)
 
     def estimate(self, residuals: Floats, chosen: Ints) -> Floats:
@@ -189,6 +195,10 @@ class TrackingSubspace:
             coefficients = shared.transpose(0, 2, 1) @ coefficients
         coefficients = coefficients.reshape(n, self.n_signals, 1, -1)
         return statistic, (coefficients @ own if self.per_signal else coefficients)[:, :, 0]
+
+
+def _squared_norms(rows: Floats) -> Floats:
+    return rows.dot(rows[0]) if len(rows) == 1 else np.einsum("ij,ij->i", rows, rows)
 
 
 def _dominant(functions: Floats, count: int) -> Floats:

@@ -296,9 +296,9 @@ class BaseDetector(
 
     def _check_fitted_parts(self) -> None:
         """Raise if the fitted objects do not work together, as after loading a damaged file."""
-        rows = np.zeros((self.window_length_ + 1, self.n_features_in_))
+        rows = np.random.default_rng(0).random((self.window_length_ + 9, self.n_features_in_))
         with np.errstate(all="ignore"):
-            self._evidence(replace(self._chain, threshold=-1.0).step(rows, None)[0])
+            self._evidence(replace(self._chain, threshold=0.0).step(rows, None)[0])
 
     @contextmanager
     def _fitting(self) -> Iterator[None]:

@@ -3,7 +3,6 @@
 import copy
 import datetime
 import math
-import statistics
 import warnings
 from collections.abc import Mapping
 from numbers import Integral, Real
@@ -83,7 +82,7 @@ class Monitor:
         -------
         Decision, or for a block a DataFrame as from `diagnose`
         """
-        if isinstance(row, pd.DataFrame) or (not isinstance(row, Mapping) and _is_table(row)):
+        if getattr(row, "ndim", 1) > 1 or (isinstance(row, list) and row and np.ndim(row[0])):
             return self._update_block(row, time, group)
         if time is None and isinstance(row, pd.Series) and not isinstance(row.name, str):
             time = row.name
@@ -135,7 +134,7 @@ class Monitor:
     def _values(self, row: Any) -> Floats:
         if self._names and isinstance(row, pd.Series):
             row = row.to_numpy() if row.index.tolist() == self._names else row.to_dict()
-        if isinstance(row, Mapping):
+        if not isinstance(row, np.ndarray) and isinstance(row, Mapping):
             if not self._names:
                 raise ValueError("The detector was fitted without column names, so give an array.")
             if row.keys() != set(self._names):
@@ -192,7 +191,9 @@ class Monitor:
             steps = (*steps[1 - _STEPS_KEPT :], step)
             if clock and known and len(steps) == _STEPS_KEPT:
                 self._check_period(clock.sampling, steps)
-        usual = clock.sampling.step if clock and known else statistics.median_low(steps or [0])
+        usual = (
+            clock.sampling.step if clock and known else sorted(steps or [0])[(len(steps) - 1) // 2]
+        )
         return not 0 <= step <= GAP_STEPS * usual, (group, (unit, now), steps)
 
     @staticmethod
@@ -206,18 +207,12 @@ class Monitor:
             )
 
 
-def _is_table(row: Any) -> bool:
-    if isinstance(row, list | tuple):
-        return bool(row) and isinstance(row[0], list | tuple | np.ndarray)
-    return getattr(row, "ndim", 0) > 1
-
-
 def _read_time(time: Any) -> tuple[str, float]:
     """The unit, as a `Clock` names it, and the time: in nanoseconds if the unit is seconds."""
     if isinstance(time, pd.Timestamp | pd.Timedelta):
         return "seconds", time.value
-    if isinstance(time, float):
-        return "numbers", time
+    if isinstance(time, float | int):
+        return "numbers" if isinstance(time, float) else "rows", time
     if isinstance(time, datetime.timedelta | np.timedelta64):
         return _read_time(pd.Timedelta(time))
     if isinstance(time, Real):

@@ -79,7 +79,7 @@ class Training:
         )
 
     def clean(self, inputs: Ints, length: int) -> int:
-        """Ignore dead columns, fill in patchy ones, and set glitches aside. Returns their number."""
+        """Ignore dead columns, fill in patchy ones, and set aside and count the glitches."""
         if not self.rows[:, 0].any():
             raise ValueError(
                 "There are no healthy rows: no label in y equals normal_label. A detector learns "
@@ -122,8 +122,8 @@ class Training:
         if labelled - found > 2 * length:
             cure = (
                 f"Only {found} windows fit in them, since gaps, NaN and label changes cut them "
-                f"into {sum(map(len, self._stretches))} runs. If the rows were shuffled, split with "
-                "shuffle=False or ContiguousKFold."
+                f"into {sum(map(len, self._stretches))} runs. If the rows were shuffled, split "
+                "with shuffle=False or ContiguousKFold."
             )
         raise ValueError(
             f"Too few healthy rows: {purpose} with {self.n_columns} columns needs at least "

@@ -1,6 +1,7 @@
 """The Kalman filter, as a source of whitened innovations."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -113,6 +114,15 @@ class KalmanFilter:
                 result[t], state = self._step(u[t], y[t], state)
                 t += 1
         return result, predicted, state
+
+    @cached_property
+    def one_step(self) -> tuple[Floats, Floats]:
+        """The stationary filter as one affine map, from (x̂, u, y) to (whitened ε, next x̂)."""
+        model = self.model
+        error = np.c_[-model.C, -model.D, np.eye(model.n_outputs)]
+        matrix = np.r_[self.whitener @ error, np.c_[model.A, model.B, 0 * self.K] + self.K @ error]
+        at_rest = np.r_[np.zeros(model.n_states), model.input_offset, model.output_offset]
+        return matrix, np.r_[np.zeros(model.n_outputs), model.drift] - matrix @ at_rest
 
     def _stationary(self, u: Floats, y: Floats, start: Floats) -> tuple[Floats, Floats]:
         model = self.model

@@ -297,12 +297,12 @@ def test_joined_logs_and_groups_start_afresh(fitted, log):
 
 
 @pytest.mark.parametrize("columns", [[0], [1], [0, 1, 2]])
-def test_missing_values_leave_their_windows_undecided(fitted, log, columns):
+def test_missing_values_raise_no_alarm_and_only_empty_rows_are_undecided(fitted, log, columns):
     X = log.copy()
     X.iloc[100:103, columns] = np.nan
     found = clone(fitted).fit(X).diagnose(X)
-    assert not found.decided.iloc[100:108].any()
-    assert found.decided.iloc[110:].all()
+    assert found.decided.iloc[100:103].tolist() == [len(columns) < 3] * 3
+    assert found.decided.iloc[103:].all()
     assert np.isfinite(found.statistic).all()
     assert not found.alarm.iloc[100:120].any()
     assert len(fitted.estimate(X)) == len(X)

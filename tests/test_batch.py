@@ -1,0 +1,119 @@
+import os
+from functools import partial
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster, get_worker
+from sklearn import clone
+from sklearn.model_selection import GridSearchCV
+
+from skfd import Cusum, GLRDetector, PCADetector, read_log
+from skfd.batch import fit_logs, predict_logs
+from skfd.datasets import dc_motor_model, make_dc_motor
+from tests.helpers import LEARNED, learned
+
+X_new, y_new = make_dc_motor(500, 200, random_state=99)
+
+
+@pytest.fixture(scope="module")
+def paths(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("logs")
+    for k in range(6):
+        X, y = make_dc_motor(400 + 150 * k, 150 * (k % 3 > 0), random_state=k)
+        X.index = pd.date_range(f"2025-01-0{k + 1}", periods=len(X), freq="400ms", name="time")
+        X = X.assign(label=y.to_numpy())
+        X.iloc[:, :: -1 if k == 2 else 1].to_parquet(folder / f"{k}.parquet")
+    return sorted(folder.iterdir())
+
+
+def fit_joined(detector, paths):
+    X = pd.concat(map(read_log, paths))
+    return clone(detector).fit(X.drop(columns="label"), X["label"])
+
+
+def assert_same_fit(found, expected):
+    # Signs of singular vectors are arbitrary, so compare the quadratic forms.
+    first, second = (
+        d.projection_.T @ np.linalg.solve(d.residual_covariance_, d.projection_)
+        for d in (found, expected)
+    )
+    np.testing.assert_allclose(first, second, atol=1e-6 * np.abs(second).max())
+    assert found.threshold_ == pytest.approx(expected.threshold_, rel=1e-3)
+    assert np.mean(found.predict(X_new) == expected.predict(X_new)) > 0.99
+
+
+@pytest.mark.parametrize(
+    "detector",
+    [
+        *map(learned, LEARNED),
+        PCADetector(window_length=4, accumulator=Cusum()),
+        GLRDetector(dc_motor_model()),
+    ],
+)
+def test_fitting_files_equals_fitting_them_joined(paths, detector):
+    assert_same_fit(fit_logs(clone(detector), paths, label="label"), fit_joined(detector, paths))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda X: X.drop(columns="angle"), r"odd.parquet.*columns \['angle'\]"),
+        (lambda X: X.iloc[::2], "odd.parquet.*period of 0.8 s"),
+        (lambda X: X.drop(columns="label"), "odd.parquet.*no label column"),
+    ],
+)
+def test_a_file_that_does_not_fit_is_named(paths, tmp_path, spoil, message):
+    spoil(pd.read_parquet(paths[0])).to_parquet(tmp_path / "odd.parquet")
+    with pytest.raises(ValueError, match=message):
+        fit_logs(PCADetector(), [*paths, tmp_path / "odd.parquet"], label="label")
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_an_unreadable_file_is_named_and_the_other_predictions_are_kept(paths, tmp_path, n_jobs):
+    (broken := tmp_path / "0.parquet").write_bytes(paths[0].read_bytes()[:999])
+    detector = fit_joined(PCADetector(window_length=4), paths)
+    with pytest.warns(UserWarning, match="1 of 4 logs have no result.*0.parquet"):
+        summary = predict_logs(detector, [broken, *paths[:3]], tmp_path / "out", n_jobs=n_jobs)
+    assert summary.error.notna().tolist() == [True, False, False, False]
+    assert sorted(os.listdir(tmp_path / "out")) == ["0-2.csv", "1.csv", "2.csv"]
+    expected = detector.predict(read_log(paths[1]).drop(columns="label"))
+    assert pd.read_csv(tmp_path / "out/1.csv").label.tolist() == expected.tolist()
+    assert summary.alarms.iloc[2] == np.sum(expected != "normal")
+
+
+def test_a_result_never_replaces_a_log(tmp_path):
+    X_new.to_csv(tmp_path / "log.csv")
+    with pytest.raises(ValueError, match="would overwrite"):
+        predict_logs(PCADetector().fit(X_new, y_new), [tmp_path / "log.csv"], tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_on_a_dask_cluster_that_loses_a_worker(paths, tmp_path):
+    def read_or_die(marker, path):
+        """The first worker to read the fourth file stops dead, once."""
+        if path == paths[3] and not marker.exists():
+            marker.write_text(get_worker().address)
+            os._exit(1)
+        return read_log(path)
+
+    detector, marker = PCADetector(window_length=4), tmp_path / "died"
+    search = GridSearchCV(PCADetector(), {"window_length": [2, 8]}, cv=2)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        scores = (
+            clone(search).set_params(n_jobs=-1).fit(X_new, y_new).cv_results_["mean_test_score"]
+        )
+        found = fit_logs(
+            clone(detector), paths, label="label", read=partial(read_or_die, marker), n_jobs=-1
+        )
+        summary = predict_logs(found, paths, tmp_path / "out", n_jobs=-1)
+    assert marker.read_text().startswith("tcp://127.0.0.1")
+    assert_same_fit(found, fit_joined(detector, paths))
+    assert summary.error.isna().all()
+    assert scores == pytest.approx(search.fit(X_new, y_new).cv_results_["mean_test_score"])
