@@ -193,11 +193,11 @@ def test_window_lengths(ax, motor):
 def test_mistakes_are_named(ax, motor):
     detector, X, y = motor
     with pytest.raises(ValueError, match="y has shape"):
-        StatisticDisplay.from_estimator(detector, X, y[:5], ax=ax)
+        StatisticDisplay.from_estimator(detector, X, y.iloc[:5], ax=ax)
     with pytest.raises(ValueError, match="no rows"):
         StatisticDisplay(diagnosis([])).plot(ax)
     with pytest.raises(ValueError, match="needs healthy rows"):
-        RocDisplay.from_estimator(detector, X[:100], y[:100], ax=ax)
+        RocDisplay.from_estimator(detector, X.iloc[:100], y.iloc[:100], ax=ax)
     with pytest.raises(TypeError, match="not StandardScaler"):
         ContributionDisplay.from_estimator(StandardScaler(), X, ax=ax)
     with pytest.raises(TypeError, match="GridSearchCV"):
