@@ -64,6 +64,8 @@ def parse_uniform(column: pd.Series) -> pd.DatetimeIndex | None:
         return None
     pattern = f"%Y-%m-%d{form[1]}%H:%M:%S" + (".%f" if form[2] else "")
     try:
+        if getattr(column.dtype, "storage", None) == "pyarrow":  # spares a Python string per row
+            return pd.DatetimeIndex(column.astype("timestamp[ns][pyarrow]").astype("M8[ns]"))
         stamps = pd.to_datetime(column, format=pattern, cache=False)
         return pd.DatetimeIndex(stamps).as_unit("ns")
     except ValueError:

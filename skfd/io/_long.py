@@ -87,8 +87,9 @@ def require_aligned(frame: pd.DataFrame) -> None:
     """Refuse a widened log whose tags hardly ever share a time."""
     alive = frame.dropna(axis=1, how="all")
     if alive.shape[1] > 1 and np.mean(alive.count(axis=1) > alive.shape[1] / 2) < 0.1:
-        step = max(pd.Series(frame.index[frame[name].notna()]).diff().median() for name in alive)
-        seconds = 60 if pd.isna(step) else step.total_seconds()
+        times = [frame.index[frame[name].notna()] for name in alive]
+        steps = [(t[1:] - t[:-1]).total_seconds() for t in times if len(t) > 1]
+        seconds = max(map(np.median, steps), default=60)
         raise ValueError(
             f"The tags are logged at different times: {frame.index[0]} has {frame.iloc[0].count()} "
             f"of {frame.shape[1]}. Give a common period, such as resample='{seconds:.6g}s', and "
