@@ -1,0 +1,83 @@
+"""Opening models, and writing results without harm to the inputs."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._extras import require
+from ..detectors import BaseDetector, Monitor
+from ..io import load
+from ..io._atomic import replacing
+
+_LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".parquet")
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+
+
+def load_detector(path: Path) -> BaseDetector:
+    """The detector in a model file, or in a saved monitor."""
+    saved = load(path)
+    return saved.detector if isinstance(saved, Monitor) else saved
+
+
+def check_inputs(paths: Iterable[Path]) -> None:
+    """Fail before any work if a file is not there."""
+    for path in paths:
+        path.stat()
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder. Name the files in it, as in {path / '*.csv'}.")
+
+
+def check_output(path: Path, inputs: Iterable[Path], table: bool = False) -> None:
+    """Fail before any work if `path` cannot be written, or is an input under any name."""
+    if path.is_dir():
+        raise ValueError(f"Cannot write {path}: it is a folder. Name a file.")
+    if not path.resolve().parent.is_dir():
+        raise ValueError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    if _identities([path]) & _identities(inputs):
+        raise ValueError(f"{path} is an input, and would be overwritten. Choose another name.")
+    if path.exists() and not table and path.suffix.lower() in _LOG_SUFFIXES:
+        raise ValueError(f"{path} looks like a log, and would be overwritten. Choose another name.")
+
+
+def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
+    """The same, for a folder that gets a CSV file for each log."""
+    if folder.is_file() or (not folder.exists() and folder.suffix.lower() in _LOG_SUFFIXES):
+        raise ValueError(f"With several logs, -o names a folder, and {folder} is not one.")
+    if _identities(folder.glob("*.[cC][sS][vV]")) & _identities(inputs):
+        raise ValueError(f"{folder} holds inputs, which could be overwritten. Choose another.")
+
+
+def write_decisions(decisions: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write what `diagnose` returned: as Parquet if the name says so, else as CSV."""
+    if Path(path).suffix.lower() == ".parquet":
+        require("pyarrow", "cli")
+        with replacing(path) as temporary:
+            decisions.to_parquet(temporary)
+        return
+    labels = {label: _as_text(label) for label in decisions["label"].unique()}
+    table = decisions.assign(label=decisions["label"].map(labels))
+    if isinstance(table.index, pd.TimedeltaIndex):
+        table.index = table.index / pd.Timedelta(seconds=1)
+    index_label = "row" if table.index.dtype.kind == "i" else "time"
+    if str(path) == "-":
+        table.to_csv(sys.stdout, index_label=index_label, lineterminator="\n")
+        return
+    # Excel takes a file without a byte-order mark to be in the local code page.
+    encoding = "utf-8" if all(str(label).isascii() for label in labels) else "utf-8-sig"
+    with replacing(path) as temporary:
+        table.to_csv(temporary, index_label=index_label, encoding=encoding)
+
+
+def _as_text(cell: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _identities(paths: Iterable[Path]) -> set[tuple[int, int]]:
+    found = (path.stat() for path in paths if path.exists())
+    return {(status.st_dev, status.st_ino) for status in found}

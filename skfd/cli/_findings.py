@@ -1,0 +1,145 @@
+"""What a log comes to: its events, the verdict on them, and how far to trust its data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..detectors import BaseDetector
+from ._logs import Log
+from ._words import count, duration, listed, moment, share
+
+
+@dataclass(frozen=True)
+class Event:
+    """A stretch of alarms. `peak` and `level`, their median, are in thresholds."""
+
+    start: Any
+    end: Any
+    length: Any
+    alarms: int
+    peak: float
+    level: float
+    labels: list[Any]
+    sensors: list[str]
+    ongoing: bool
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`status` is "abnormal", "doubtful", "normal" or "undecided"."""
+
+    status: str
+    headline: str
+    details: list[str]
+
+
+class Findings:
+    """Alarms up to `max_gap` rows apart form one event, if there are `min_alarms` of them.
+
+    Healthy rows alarm too, about a window's length at a time. The defaults leave those out.
+    """
+
+    def __init__(
+        self, detector: BaseDetector, log: Log, min_alarms: int | None, max_gap: int | None
+    ) -> None:
+        self.detector, self.log = detector, log
+        window = detector.window_length_
+        self.min_alarms = max(10, 2 * window) if min_alarms is None else min_alarms
+        self.max_gap = max(3, window // 2) if max_gap is None else max_gap
+        self.decisions = detector.diagnose(log.X)
+        self.contributions = detector.contributions(log.X).set_axis(log.names, axis=1)
+        self.rows = len(log.X)
+        self.decided = int(self.decisions["decided"].sum())
+        self.alarms = int(self.decisions["alarm"].sum())
+        self.in_event = np.zeros(self.rows, dtype=bool)
+        self.events = self._events()
+        self.scattered = self.alarms - int(self.in_event.sum())
+
+    def _events(self) -> list[Event]:
+        table = self.detector.events(self.log.X, max_gap=self.max_gap)
+        alarms, ends = np.flatnonzero(self.decisions["alarm"]), table["alarms"].cumsum()
+        names = dict(zip(self.log.X.columns, self.log.names, strict=True))
+        index, events = self.decisions.index, []
+        step = (
+            (index[1:] - index[:-1]).to_series().median() if self.rows > 1 else index[0] - index[0]
+        )
+        for found in table[table["alarms"] >= self.min_alarms].itertuples():
+            rows = alarms[ends[found.Index] - found.alarms : ends[found.Index]]
+            self.in_event[rows] = True
+            decisions = self.decisions.iloc[rows]
+            votes = decisions["label"].value_counts()
+            common = votes.index[votes >= min(votes.max(), len(rows) / 10)]
+            event = Event(
+                start=found.start,
+                end=found.end,
+                length=found.end - found.start + step,
+                alarms=found.alarms,
+                peak=found.peak / self.detector.threshold_,
+                level=decisions["statistic"].median() / self.detector.threshold_,
+                labels=[label for label in decisions["label"].unique().tolist() if label in common],
+                sensors=[names[column] for column in found.sensors],
+                ongoing=bool(self.rows - 1 - rows[-1] <= self.max_gap),
+            )
+            events.append(event)
+        return events
+
+    @property
+    def names_faults(self) -> bool:
+        """Whether a label says more than that there is an alarm."""
+        return len(self.detector.fault_labels_) > 0
+
+    @cached_property
+    def ranked(self) -> list[Event]:
+        """The events, gravest first: long and far over the threshold."""
+        return sorted(self.events, key=lambda event: -event.alarms * np.log(event.level))
+
+    @cached_property
+    def leading(self) -> list[str]:
+        """The leading sensors of the events, gravest event first."""
+        return list(dict.fromkeys(name for event in self.ranked for name in event.sensors))
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        rate = self.detector.false_alarm_rate
+        details = [self._tell(event) for event in self.ranked[:1]]
+        if self.decided:
+            details.append(
+                f"{share(self.alarms / self.decided)} of the checked rows raised an alarm; about "
+                f"{100 * rate:g}% do when the plant is healthy."
+            )
+        if self.decided < 0.9 * self.rows:
+            unchecked = share(1 - self.decided / self.rows)
+            details.append(f"{unchecked} of the rows could not be checked: see the data quality.")
+        if dead := [name for name, facts in self.quality.items() if facts["missing"] == 1]:
+            details.append(f"There are no readings of {listed(dead)}, so faults there go unseen.")
+        if self.events:
+            periods = count(len(self.events), "period")
+            return Verdict("abnormal", f"Abnormal behaviour in {periods}", details)
+        if self.decided < self.rows / 2:
+            return Verdict(
+                "undecided", "No verdict: too little of the log could be checked", details
+            )
+        if self.alarms > 2 * rate * self.decided + min(self.min_alarms, self.decided / 4):
+            return Verdict("doubtful", "More alarms than usual, but none that last", details)
+        return Verdict("normal", "No sign of a lasting fault", details)
+
+    @cached_property
+    def quality(self) -> dict[str, dict[str, Any]]:
+        """The columns with missing readings or with one value throughout, worst first."""
+        X = self.log.X.set_axis(self.log.names, axis=1)
+        table = pd.DataFrame({"missing": X.isna().mean(), "constant": X.min() == X.max()})
+        table = table[(table["missing"] > 0) | table["constant"]]
+        return table.sort_values("missing", ascending=False, kind="stable").to_dict("index")
+
+    def _tell(self, event: Event) -> str:
+        end = f"{moment(event.end)}{', the end of the log' if event.ongoing else ''}"
+        text = (
+            f"{'The gravest' if self.events[1:] else 'It'} lasted {duration(event.length)}, from "
+            f"{moment(event.start)} to {end}."
+        )
+        if self.names_faults:
+            text += f" It looks like {', then '.join(map(str, event.labels))}."
+        return f"{text} Look first at {listed(event.sensors)}." if event.sensors else text

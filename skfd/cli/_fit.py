@@ -1,0 +1,165 @@
+"""`skfd fit`."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from sklearn.base import clone
+from sklearn.model_selection import cross_val_score
+
+from ..batch import fit_logs
+from ..decisions import Cusum, Ewma, IntervalSums
+from ..detectors import BaseDetector, ParitySpaceDetector, PCADetector, SubspaceIdentifiedDetector
+from ..io import save
+from ..model_selection import ContiguousKFold
+from ._console import Exit, aligned, progress, show, warn
+from ._files import check_inputs, check_output
+from ._info import describe, readable
+from ._logs import Reader
+from ._options import add_json, add_range, add_reading, at_least
+from ._training import Logs
+from ._words import count, listed, moment
+from ._workers import add_workers, workers
+
+HELP = "learn healthy operation, and any labelled faults, from logs"
+USAGE = "LOG... -o MODEL"
+EXAMPLE = "march.csv --end 2024-03-20 --inputs valve,pump -o plant.skfd"
+
+_METHODS = {
+    "pca": PCADetector,
+    "parity": ParitySpaceDetector,
+    "subspace": SubspaceIdentifiedDetector,
+}
+_ACCUMULATORS = {"cusum": Cusum, "ewma": Ewma, "sums": IntervalSums}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("logs", nargs="+", type=Path, metavar="LOG", help="a text, Excel or Parquet file")
+    add("-o", "--output", type=Path, required=True, metavar="MODEL", help="the file to write")
+    add_json(parser)
+    add = parser.add_argument_group("the detector").add_argument
+    add("--method", choices=_METHODS, help="default: subspace with --inputs, else pca")
+    names: dict[str, Any] = {"action": "append", "default": [], "metavar": "A,B"}
+    add("--inputs", help="the columns that drive the plant, such as set points", **names)
+    add("--ignore", help="columns to leave out", **names)
+    add(
+        "--window-length",
+        type=lambda text: [] if text == "auto" else list(map(at_least(1), text.split(","))),
+        default=[],
+        metavar="N[,N...]",
+        help="rows per window; of several, the one that labels faults best (default: auto)",
+    )
+    add(
+        "--false-alarm-rate",
+        type=_rate,
+        default=0.01,
+        metavar="RATE",
+        help="the share of healthy rows that may alarm (default: 0.01, or 1%%)",
+    )
+    add("--accumulator", choices=_ACCUMULATORS, help="sum evidence over time, for small faults")
+    add("--normal-label", metavar="LABEL", help="the healthy label (default: 0, normal, ok, ...)")
+    add("--unknown-label", metavar="LABEL", help="for alarms that fit no learned fault")
+    add_range(parser)
+    add_workers(parser)
+    add_reading(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    check_inputs(args.logs)
+    check_output(args.output, args.logs)
+    if args.method == "pca" and args.inputs:
+        raise ValueError("--method pca treats all columns alike. Drop --inputs, or --method.")
+    scores: dict[int, float] = {}
+    with workers(args) as jobs:
+        logs = Logs(args.logs, replace(Reader.of(args), ignore=args.ignore), jobs)
+        detector = _detector(args, logs)
+        joined = None
+        if len(args.window_length) > 1:
+            joined = logs.joined()
+            scores = _search(detector, *joined, args.window_length, jobs)
+            detector.set_params(window_length=max(scores, key=scores.__getitem__))
+        with progress("fitting"):
+            if joined or len(logs.paths) == 1:
+                detector.fit(*(joined or logs.joined()))
+            else:
+                fit_logs(detector, logs.paths, label=logs.label, read=logs.table, n_jobs=jobs)
+    save(detector, args.output)
+    _summarise(args, detector, logs, scores)
+    return Exit.OK
+
+
+def _rate(text: str) -> float:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no share such as 0.01 or 1%") from None
+
+
+def _detector(args: argparse.Namespace, logs: Logs) -> BaseDetector:
+    detector = _METHODS[args.method or ("subspace" if args.inputs else "pca")](
+        window_length=args.window_length[0] if args.window_length else "auto",
+        false_alarm_rate=args.false_alarm_rate,
+        accumulator=_ACCUMULATORS[args.accumulator]() if args.accumulator else None,
+        normal_label=logs.as_label(args.normal_label)
+        if logs.label
+        else args.normal_label or "normal",
+        unknown_label=logs.as_label(args.unknown_label),
+    )
+    if args.inputs:
+        detector.set_params(inputs=logs.named("--inputs", args.inputs))
+    return detector
+
+
+def _search(
+    detector: BaseDetector, X: pd.DataFrame, y: Any, lengths: list[int], jobs: int | None
+) -> dict[int, float]:
+    """The cross-validated accuracy of each window length that the logs can support."""
+    if y is None or len(set(y)) < 2:
+        raise ValueError(
+            "Choosing among window lengths takes labelled faults (--label). Without them, give "
+            "one length, or none to have it chosen from the healthy rows."
+        )
+    scores: dict[int, float] = {}
+    with progress("trying windows", len(lengths), lambda: len(scores)):
+        for length in sorted(set(lengths)):
+            candidate = clone(detector).set_params(window_length=length)
+            try:
+                scores[length] = cross_val_score(
+                    candidate, X, y, cv=ContiguousKFold(5), n_jobs=jobs, error_score="raise"
+                ).mean()
+            except ValueError as error:
+                if not scores and length == max(lengths):
+                    raise
+                warn(f"a window of {length} was left out: {error}")
+    return scores
+
+
+def _summarise(
+    args: argparse.Namespace, detector: BaseDetector, logs: Logs, scores: dict[int, float]
+) -> None:
+    facts = describe(detector)
+    rows = sum(logs.counts.values())
+    trained = {
+        "logs": logs.paths,
+        "rows": rows,
+        "start": logs.start,
+        "end": logs.end,
+        "label": logs.label,
+        "label_rows": logs.counts if logs.label else {},
+        "window_scores": scores,
+    }
+    labels = listed((f"{name} ({n:,})" for name, n in logs.counts.items()), 20)
+    fields = {
+        "from": f"{moment(logs.start)} to {moment(logs.end)}",
+        "labels": f"column {logs.label}: {labels}" if logs.label else "none; all rows are healthy",
+        "accuracy": ", ".join(f"window {n}: {score:.1%}" for n, score in scores.items()),
+    }
+    lines = [
+        f"Fitted on {count(rows, 'row')} of {count(len(logs.paths), 'log')}.",
+        *aligned(fields | readable(facts)),
+        f"Saved {args.output}",
+    ]
+    show({"model": args.output, **trained, **facts}, lines, args.json)

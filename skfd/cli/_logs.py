@@ -1,0 +1,153 @@
+"""Logs as the commands use them: cut to the time range, with the detector's columns."""
+
+import argparse
+import datetime
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..detectors import BaseDetector
+from ..io import read_log
+from ._console import as_flags, warn
+from ._options import reading_options
+from ._words import count, listed, moment
+
+
+class EmptyRangeError(ValueError):
+    """A log has no rows in the time range."""
+
+
+@dataclass
+class Log:
+    """Readings `X` and labels `y`. `names` are X's columns as the file calls them."""
+
+    X: pd.DataFrame
+    y: pd.Series | None
+    names: list[str]
+    notes: list[str]
+
+    def tell(self, path: str | os.PathLike[str]) -> Self:
+        """Warn of whatever reading left out or made up."""
+        for note in self.notes:
+            warn(f"{Path(path).name}: {note}")
+        return self
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads logs, here or on a worker. `columns` are those wanted: their names, or how many."""
+
+    options: dict[str, Any]
+    start: str | None
+    end: str | None
+    columns: list[str] | int | None = None
+    ignore: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, args: argparse.Namespace, detector: BaseDetector | None = None) -> Self:
+        """A reader as the flags ask, for the columns of `detector`."""
+        columns = None if detector is None else sensors_of(detector) or detector.n_features_in_
+        return cls(reading_options(args), args.start, args.end, columns)
+
+    def __call__(self, path: str | os.PathLike[str]) -> pd.DataFrame:
+        return self.read(path).tell(path).X
+
+    def read(self, path: str | os.PathLike[str]) -> Log:
+        """Read one log, in silence."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # they are in attrs too
+            X = read_log(path, **self.options)
+        notes = [f"{as_flags(note)}." for note in X.attrs["warnings"]]
+        label, X.attrs = X.attrs["label"], {}
+        X = self._in_range(X, path)
+        y = None if label is None else _whole(X[label])
+        X = X.drop(columns=[name for name in (label, *self.ignore) if name in X])
+        names = list(X.columns)
+        if isinstance(self.columns, int):
+            notes.append(match_count(names, self.columns, path))
+            X = X.set_axis(range(self.columns), axis=1)
+        elif self.columns is not None:
+            notes += match_names(names, self.columns, path)
+            X, names = X.reindex(columns=self.columns), self.columns
+        return Log(X, y, names, notes)
+
+    def _in_range(self, X: pd.DataFrame, path: object) -> pd.DataFrame:
+        keep = np.ones(len(X), dtype=bool)
+        if self.start is not None:
+            keep &= X.index >= _bound("--start", self.start, X.index)
+        if self.end is not None:
+            keep &= X.index < _bound("--end", self.end, X.index)
+        if not keep.any():
+            raise EmptyRangeError(
+                f"{path} has no rows between --start and --end: it runs from "
+                f"{moment(X.index.min())} to {moment(X.index.max())}."
+            )
+        return X if keep.all() else X[keep]
+
+
+def sensors_of(detector: BaseDetector) -> list[str]:
+    """The names of the detector's columns; none if it was fitted on a bare array."""
+    return list(getattr(detector, "feature_names_in_", ()))
+
+
+def match_names(found: list[str], wanted: list[str], source: object) -> list[str]:
+    """Say how a log's columns differ from those wanted. Refuse what looks like another plant's."""
+    lacking = [name for name in wanted if name not in found]
+    extra = [name for name in found if name not in wanted]
+    if len(lacking) > len(wanted) / 2:
+        raise ValueError(
+            f"{source} lacks {len(lacking)} of the model's {len(wanted)} columns "
+            f"({listed(lacking)}); it has {listed(found)}. Is it a log of the same plant?"
+        )
+    notes = []
+    if lacking:
+        notes.append(f"lacks {count(len(lacking), 'column')}, read as missing: {listed(lacking)}.")
+    if extra:
+        notes.append(f"has {count(len(extra), 'extra column')}, ignored: {listed(extra)}.")
+    if [name for name in found if name in wanted] != [name for name in wanted if name in found]:
+        notes.append("has its columns in another order; they were matched by name.")
+    return notes
+
+
+def match_count(found: list[str], wanted: int, source: object) -> str:
+    """The same, for a detector that knows its columns only by position."""
+    if len(found) != wanted:
+        raise ValueError(
+            f"The model has {wanted} columns without names, so a log needs just as many, but "
+            f"{source} has {len(found)}: {listed(found)}."
+        )
+    return f"the model has no column names, so these were taken in order: {listed(found)}."
+
+
+def _whole(labels: pd.Series) -> pd.Series:
+    """Numbered classes as integers, which read_log gives as floats."""
+    if labels.dtype.kind == "f" and (labels.dropna() % 1 == 0).all():
+        return labels.astype("Int64" if labels.hasnans else np.int64)
+    return labels
+
+
+def _bound(flag: str, text: str, index: pd.Index) -> Any:
+    """The flag's value, as a value of the index."""
+    try:
+        if isinstance(index, pd.DatetimeIndex):
+            time = pd.Timestamp(datetime.datetime.fromisoformat(text))
+            if time.tz is None:
+                return time.tz_localize(index.tz, ambiguous=True, nonexistent="shift_forward")
+            if index.tz is not None:
+                return time
+        elif isinstance(index, pd.TimedeltaIndex):
+            span = pd.Timedelta(text + "s" if text[-1:].isdigit() and ":" not in text else text)
+            if span is not pd.NaT and "-" not in text[1:]:
+                return span
+        else:
+            return int(text)
+    except (ValueError, OverflowError):
+        pass
+    example = moment(index[len(index) // 2]).removeprefix("row ")
+    raise ValueError(f"{flag} {text!r} is not a time like those in this log, such as {example!r}.")

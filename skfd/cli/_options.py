@@ -1,0 +1,92 @@
+"""The flags that several commands share."""
+
+import argparse
+from collections.abc import Callable, Collection
+from typing import Any
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+# read_log's options: each flag's help, and its other settings.
+_READING: dict[str, tuple[str, dict[str, Any]]] = {
+    "time": ("the time column; twice for date and time", {"metavar": "COLUMN", "action": "append"}),
+    "label": ("the column that names each row's condition", {"metavar": "COLUMN"}),
+    "dayfirst": ("01/02/2024 is in February", {"action": "store_const", "const": True}),
+    "time_format": ("such as '%%d.%%m.%%Y %%H:%%M'", {"metavar": "PATTERN"}),
+    "time_unit": ("of numeric times: ns, us, ms, s, min, h, d or excel", {"metavar": "UNIT"}),
+    "timezone": ("of local times, such as Europe/Berlin", {"metavar": "ZONE"}),
+    "decimal": ("the decimal mark: . or ,", {"metavar": "MARK", "choices": (".", ",")}),
+    "delimiter": ("one character, or 'tab'", {"metavar": "CHAR"}),
+    "encoding": ("such as cp1252", {"metavar": "NAME"}),
+    "header": ("the line of column names, from 1", {"metavar": "LINE", "type": int}),
+    "sheet": (
+        "a workbook's sheet, by name or by position from 0",
+        {"type": lambda text: int(text) if text.isdecimal() and len(text) < 3 else text},
+    ),
+    "na_values": (
+        "a value that means no reading, such as -9999; may be repeated",
+        {"metavar": "VALUE", "action": "append", "type": _number_or_text},
+    ),
+    "repeated": ("rows that share a time: last, first, mean, keep or error", {"metavar": "HOW"}),
+    "unordered": ("time that steps back: error, keep or sort", {"metavar": "HOW"}),
+    "tag": ("the sensor's name, in a log with one reading a row", {"metavar": "COLUMN"}),
+    "value": ("the reading, in such a log", {"metavar": "COLUMN"}),
+    "resample": ("average over periods such as 5min", {"metavar": "PERIOD"}),
+    "hold": ("repeat a last reading for at most this long", {"metavar": "PERIOD"}),
+}
+_DENIALS = {
+    "time": "there is no time column",
+    "label": "there is no label column",
+    "dayfirst": "01/02/2024 is in January",
+    "header": "there are no column names",
+    "tag": "each sensor has its own column",
+}
+FLAGS = (*_READING, "inputs", "window_length", "false_alarm_rate", "normal_label", "unknown_label")
+
+
+def add_reading(parser: argparse.ArgumentParser, only: Collection[str] = (*_READING,)) -> None:
+    """Add a flag for each of read_log's options."""
+    group = parser.add_argument_group("reading logs (found from the file where left out)")
+    for name, (text, settings) in _READING.items():
+        flag = name.replace("_", "-")
+        deniable = name in _DENIALS and {name, f"no_{name}"} & {*only}
+        either = group.add_mutually_exclusive_group() if deniable else group
+        if name in only:
+            either.add_argument(f"--{flag}", help=text, **settings)
+        if deniable:
+            either.add_argument(f"--no-{flag}", action="store_true", help=_DENIALS[name])
+
+
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The options for read_log that were given."""
+    given = {name: getattr(args, name, None) for name in _READING}
+    given |= {name: False for name in _DENIALS if getattr(args, f"no_{name}", False)}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def add_range(parser: argparse.ArgumentParser) -> None:
+    """Add --start and --end."""
+    group = parser.add_argument_group("time range ('2024-03-01 12:00', seconds, or row numbers)")
+    group.add_argument("--start", metavar="TIME", help="use the rows from this time on")
+    group.add_argument("--end", metavar="TIME", help="use the rows before this time")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    """Add --json."""
+    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+
+
+def at_least(least: int) -> Callable[[str], int]:
+    """An argument type for whole numbers from `least` up."""
+
+    def parse(text: str) -> int:
+        if not text.strip().isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r} is no whole number of at least {least}")
+        return int(text)
+
+    return parse

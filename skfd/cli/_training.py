@@ -1,0 +1,140 @@
+"""The logs that `skfd fit` learns from."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from joblib import Parallel, delayed
+
+from ._console import progress, warn
+from ._logs import EmptyRangeError, Log, Reader
+from ._words import count, listed
+
+_LABEL_LIKE = ("label", "fault", "class", "anomaly", "target")
+
+
+class Logs:
+    """A survey of the files, which holds the rows of the first only.
+
+    The first file with rows in the time range settles the columns and the label.
+    """
+
+    def __init__(self, paths: Sequence[Path], reader: Reader, jobs: int | None) -> None:
+        paths = list(paths)
+        with progress("reading"):
+            self._first = _first_in_range(paths, replace(reader, ignore=()))
+        self.columns = self._first.names
+        self.label = None if self._first.y is None else str(self._first.y.name)
+        ignored = self.named("--ignore", reader.ignore)
+        self._first.X = self._first.X.drop(columns=ignored)
+        self.columns = list(self._first.X.columns)
+        if not self.columns:
+            raise ValueError("--ignore leaves no column.")
+        for name in self.columns:
+            if name.casefold() in _LABEL_LIKE and self.label is None:
+                warn(f"{name!r} is used as a sensor. If it holds the labels, pass label={name!r}.")
+        self.table = _Table(replace(reader, columns=self.columns, ignore=ignored), self.label)
+
+        surveys: list[_Survey | None] = [self.table.survey(paths[0], self._first)]
+        calls = (delayed(self.table.survey)(path.absolute()) for path in paths[1:])
+        with progress("reading", len(paths), lambda: len(surveys)):
+            for survey in Parallel(jobs, return_as="generator")(calls) if paths[1:] else ():
+                surveys.append(survey)
+        self._gather(paths, surveys)
+
+    def named(self, flag: str, given: Sequence[str]) -> list[str]:
+        """The columns that a flag lists. Commas separate names, unless a name has them."""
+        split = ([text] if text in self.columns else text.split(",") for text in given)
+        names = [name if name in self.columns else name.strip() for part in split for name in part]
+        if unknown := [repr(name) for name in names if name not in self.columns]:
+            raise ValueError(
+                f"{flag} names {listed(unknown)}, but the columns are {listed(self.columns, 12)}."
+            )
+        return names
+
+    def as_label(self, text: str | None) -> Any:
+        """A flag's value, in the type of the labels."""
+        numbered = self.label and not any(isinstance(label, str) for label in self.counts)
+        return int(text) if numbered and text and text.lstrip("-").isdecimal() else text
+
+    def joined(self) -> tuple[pd.DataFrame, Any]:
+        """All readings and labels at once; each file is a run of its own."""
+        tables = [self.table.of(self._first), *map(self.table, self.paths[1:])]
+        X = pd.concat(tables, keys=range(len(tables))) if tables[1:] else tables[0]
+        return (X.drop(columns=self.label), X[self.label].to_numpy()) if self.label else (X, None)
+
+    def _gather(self, paths: list[Path], surveys: "list[_Survey | None]") -> None:
+        self.paths: list[Path] = []
+        self.counts: Counter[Any] = Counter()
+        times = []
+        for path, survey in zip(paths, surveys, strict=True):
+            for note in survey.notes if survey else ["no rows in the time range, so left out."]:
+                warn(f"{path.name}: {note}")
+            if survey:
+                self.paths.append(path.absolute())
+                self.counts.update(survey.counts)
+                times += [survey.start, survey.end]
+        try:
+            self.start, self.end = min(times), max(times)
+        except TypeError:  # the logs tell time in different ways
+            self.start, self.end = times[0], times[-1]
+
+
+@dataclass(frozen=True)
+class _Survey:
+    counts: dict[Any, int]
+    start: Any
+    end: Any
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Table:
+    """Reads a file as `fit_logs` wants it: the readings, and the label under one name."""
+
+    reader: Reader
+    label: str | None
+
+    def __call__(self, path: Path) -> pd.DataFrame:
+        return self.of(self.reader.read(path))
+
+    def of(self, log: Log) -> pd.DataFrame:
+        if self.label is None or log.y is None:
+            return log.X
+        known = log.y.notna().to_numpy()
+        table = log.X[known].copy()
+        table[self.label] = log.y[known].tolist()
+        return table
+
+    def survey(self, path: Path, log: Log | None = None) -> _Survey | None:
+        try:
+            log = log or self.reader.read(path)
+        except EmptyRangeError:
+            return None
+        if (log.y is None) != (self.label is None):
+            raise ValueError(
+                f"{path} has {'no labels' if self.label else 'labels'}, unlike the first log. "
+                "Label all of them, or pass label=False to take every row as healthy."
+            )
+        table = self.of(log)
+        if table.empty:
+            raise ValueError(f"{path} has no labelled row.")
+        notes = list(log.notes)
+        if dropped := len(log.X) - len(table):
+            notes.append(f"left out {count(dropped, 'row')} without a label.")
+        counts = table[self.label].value_counts().to_dict() if self.label else {None: len(table)}
+        return _Survey(counts, table.index.min(), table.index.max(), notes)
+
+
+def _first_in_range(paths: list[Path], reader: Reader) -> Log:
+    """Drop leading paths until one has rows in the time range, and read that."""
+    while True:
+        try:
+            return reader.read(paths[0])
+        except EmptyRangeError:
+            if len(paths) == 1:
+                raise
+            warn(f"{paths.pop(0).name}: no rows in the time range, so left out.")

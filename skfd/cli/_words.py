@@ -1,0 +1,43 @@
+"""Times, counts and lists as people read them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+
+def count(number: int, noun: str) -> str:
+    """A number with its noun, such as "1 row" or "2,000 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Iterable[object], limit: int = 6) -> str:
+    """The first items, and how many more there are."""
+    names = list(map(str, items))
+    return ", ".join(names[:limit]) + (f" and {len(names) - limit} more" if names[limit:] else "")
+
+
+def share(part: float) -> str:
+    """A percentage that never rounds to none or all."""
+    return "<0.1%" if 0 < part < 0.001 else ">99.9%" if 0.999 < part < 1 else f"{part:.1%}"
+
+
+def moment(time: Any) -> str:
+    """A value of a log's index."""
+    if isinstance(time, pd.Timestamp):
+        finest = "milliseconds" if time.microsecond else "seconds" if time.second else "minutes"
+        return time.isoformat(" ", finest)
+    if isinstance(time, pd.Timedelta):
+        return f"{time / pd.Timedelta(seconds=1):.10g} s"
+    return f"row {time}"
+
+
+def duration(span: Any) -> str:
+    """The difference of two values of a log's index."""
+    if not isinstance(span, pd.Timedelta):
+        return count(int(span), "row")
+    seconds = span / pd.Timedelta(seconds=1)
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{round(seconds / size, 1):g} {unit}"
+    return f"{seconds:.3g} s"
