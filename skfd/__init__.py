@@ -6,8 +6,11 @@ from types import ModuleType
 from . import analysis, batch, datasets, metrics, model_selection
 from .decisions import Cusum, Ewma, IntervalSums, MixtureNoise
 from .detectors import (
+    FusionDetector,
     GLRDetector,
+    NonlinearParityDetector,
     ParitySpaceDetector,
+    ParticleFilterDetector,
     PCADetector,
     StepGLRDetector,
     SubspaceIdentifiedDetector,
@@ -22,11 +25,14 @@ __version__ = "0.1.0"
 __all__ = [
     "Cusum",
     "Ewma",
+    "FusionDetector",
     "GLRDetector",
     "IntervalSums",
     "MixtureNoise",
+    "NonlinearParityDetector",
     "PCADetector",
     "ParitySpaceDetector",
+    "ParticleFilterDetector",
     "StateSpaceModel",
     "StepGLRDetector",
     "SubspaceIdentifiedDetector",

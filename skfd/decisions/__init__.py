@@ -1,16 +1,18 @@
 """From rows to decisions. Internal, but for what `skfd` exports: the other names may change."""
 
 from ._accumulators import Accumulator, ClampedRecursion, Cusum, Ewma, IntervalSums, MovingSums
-from ._chain import Chain, Decisions, FrozenColumns, Generator
-from ._contributions import Reconstruction
-from ._innovations import InnovationResiduals
-from ._isolation import MIN_WINDOWS, AngleIsolator, Isolator, LikelihoodIsolator
+from ._chain import Chain, Decisions, FrozenColumns
+from ._fusion import FusedResiduals
+from ._innovations import InnovationResiduals, LinearGenerator
+from ._isolation import MIN_WINDOWS, AngleIsolator, Isolator, LikelihoodIsolator, SignalIsolator
+from ._linearised import LinearisedResiduals
 from ._mixture import MixtureTest
 from ._noise import MixtureNoise, intrinsic_accuracy, relative_accuracy
-from ._residuals import Residuals, WindowResiduals, parity_projection
+from ._particles import LargestRatio, ParticleRatios
+from ._residuals import Generator, Residuals, WindowResiduals, parity_projection
 from ._sensors import MIN_SENSORS, SensorWatch, sensor_surprise
 from ._sparse import sparse_sizes
-from ._statistics import BestF, BestSubspace, Energy, Subspaces, Test, TrackingSubspace
+from ._statistics import BestF, BestSubspace, Energy, Subspaces, Test, TrackingSubspace, match_chi2
 from ._thresholds import calibrate_accumulator, tail_quantile
 
 __all__ = [
@@ -27,23 +29,29 @@ __all__ = [
     "Energy",
     "Ewma",
     "FrozenColumns",
+    "FusedResiduals",
     "Generator",
     "InnovationResiduals",
     "IntervalSums",
     "Isolator",
+    "LargestRatio",
     "LikelihoodIsolator",
+    "LinearGenerator",
+    "LinearisedResiduals",
     "MixtureNoise",
     "MixtureTest",
     "MovingSums",
-    "Reconstruction",
+    "ParticleRatios",
     "Residuals",
     "SensorWatch",
+    "SignalIsolator",
     "Subspaces",
     "Test",
     "TrackingSubspace",
     "WindowResiduals",
     "calibrate_accumulator",
     "intrinsic_accuracy",
+    "match_chi2",
     "parity_projection",
     "relative_accuracy",
     "sensor_surprise",

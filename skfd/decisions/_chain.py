@@ -13,13 +13,12 @@ from .._linalg import invert_lower, lower_root
 from .._typing import Bools, Floats, Ints
 from ..windows import BlockMoments, chunks, solve_missing
 from ._accumulators import FittedAccumulator
-from ._innovations import InnovationResiduals
-from ._isolation import Isolator, LikelihoodIsolator
-from ._residuals import Residuals, WindowResiduals
+from ._contributions import Reconstruction
+from ._innovations import LinearGenerator
+from ._isolation import Isolator, LikelihoodIsolator, SignalIsolator
+from ._residuals import Generator, Residuals
 from ._sensors import SensorWatch, sensor_surprise
 from ._statistics import Energy, Test
-
-Generator = WindowResiduals | InnovationResiduals
 
 _PATIENCE = 2  # a label may take this many times longer than an alarm
 _SOFT = 10  # a log-likelihood ratio beyond this counts only by its logarithm
@@ -78,11 +77,6 @@ class Chain:
     isolator: Isolator | None = None
     allow_unknown: bool = False
 
-    @property
-    def is_filtered(self) -> bool:
-        """Whether a residual depends on rows before its window."""
-        return isinstance(self.generator, InnovationResiduals)
-
     def step(self, rows: Floats, state: Any) -> tuple[Decisions, Any]:
         """Decide the next rows of a run. `state` is None at its start, and is never changed."""
         window, accumulated, watched, evidence = state or (None,) * 4
@@ -105,18 +99,39 @@ class Chain:
             statistic[decided] = np.maximum(statistic[decided], worst)
         found = Decisions(residuals, decided, statistic, statistic > self.threshold)
         if self.isolator and np.count_nonzero(found.alarm):
-            found.scores = self.isolator.scores(
-                self.completed(residuals[found.alarm]), self.allow_unknown
-            )
+            found.scores = self.fault_scores(residuals[found.alarm])
         if self.accumulator and (found.scores is not None or evidence is not None):
             evidence = self._gather(found, evidence, self.accumulator.memory)
         return found, (window, accumulated, watched, evidence)
 
-    def completed(self, residuals: Residuals) -> Floats:
+    def fault_scores(self, residuals: Residuals) -> Floats:
+        """Each fault's log-likelihood and, if allowed, in a last column that of an unknown one."""
+        assert self.isolator is not None
+        return self.isolator.scores(self._for_isolator(residuals), self.allow_unknown)
+
+    def magnitudes(self, residuals: Residuals, fault: int) -> Floats:
+        """The signed size of a fault in each row."""
+        assert self.isolator is not None
+        return self.isolator.magnitudes(self._for_isolator(residuals), fault)
+
+    def contributions(self, residuals: Residuals) -> Floats:
+        """How much of each residual each column of the log explains."""
+        return (
+            self._reconstruction(residuals.values) if residuals.shares is None else residuals.shares
+        )
+
+    @cached_property
+    def _reconstruction(self) -> Reconstruction:
+        assert isinstance(self.generator, LinearGenerator)
+        return Reconstruction.of(self.generator)
+
+    def _for_isolator(self, residuals: Residuals) -> Floats:
         """The residuals with missing values chosen as under a fault, not as under health."""
-        if residuals.missing is None or self.isolator is None:
+        if isinstance(self.isolator, SignalIsolator) and residuals.signals is not None:
+            return residuals.signals
+        if residuals.missing is None or residuals.effects is None:
             return residuals.values
-        effects, whitener = self.generator.matrix, self._fault_whitener
+        effects, whitener = residuals.effects, self._fault_whitener
         amounts = solve_missing(
             residuals.values @ whitener.T, whitener @ effects, residuals.missing
         )[0]
@@ -134,6 +149,7 @@ class Chain:
 
     def surprise(self, residuals: Floats) -> Floats:
         """The energy that the latest reading of each of `sensors` explains."""
+        assert isinstance(self.generator, LinearGenerator)
         return sensor_surprise(residuals, self.generator.latest[:, self.sensors])
 
     def _gather(self, found: Decisions, evidence: Floats | None, memory: float) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Floats
-from ._chain import Generator
+from ._innovations import LinearGenerator
 from ._statistics import Subspaces
 
 
@@ -22,7 +22,7 @@ class Reconstruction:
     courses: Subspaces
 
     @classmethod
-    def of(cls, generator: Generator) -> "Reconstruction":
+    def of(cls, generator: LinearGenerator) -> "Reconstruction":
         courses, offsets = generator.column_effects()
         # The offset of an integrator's sensor is invisible: what is left of it is estimation error.
         negligible = 1e-3 * np.linalg.norm(courses, axis=(1, 2))

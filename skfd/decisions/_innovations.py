@@ -11,13 +11,13 @@ import numpy as np
 from .._typing import Floats, Ints
 from ..systems import FilterState, KalmanFilter, StateSpaceModel, linear_recursion
 from ..windows import slide
-from ._residuals import Residuals
+from ._residuals import Residuals, WhiteGenerator, WindowResiduals
 
 _SWEEPS = 40
 
 
 @dataclass(frozen=True)
-class InnovationResiduals:
+class InnovationResiduals(WhiteGenerator):
     """The whitened innovations of a window, stacked.
 
     Their energy equals that of the window with a smoothed initial state.
@@ -35,13 +35,11 @@ class InnovationResiduals:
     uncertainty: Floats | None = None
     signals: Ints | None = None
 
+    is_filtered = True
+
     @property
     def size(self) -> int:
         return self.length * len(self.outputs)
-
-    @property
-    def projection(self) -> Floats:
-        return np.eye(self.size)
 
     @property
     def root(self) -> Floats:
@@ -61,11 +59,6 @@ class InnovationResiduals:
     @cached_property
     def _columns(self) -> Ints:
         return np.r_[self.inputs, self.outputs]
-
-    @property
-    def matrix(self) -> Floats:
-        """How the innovations of a window move the residuals: they are the residuals."""
-        return self.projection
 
     def column_effects(self) -> tuple[Floats, Floats]:
         """As `WindowResiduals.column_effects`. The filter has settled to a lasting offset."""
@@ -133,7 +126,7 @@ class InnovationResiduals:
             residuals = _remove_bounded(residuals, effects.reshape(len(rows), self.size, -1))
         signals = None if self.signals is None else padded[..., -len(self.signals) :]
         return Residuals(
-            residuals, signals, missing, lost, None if lost is None else self.matrix
+            residuals, signals, missing, lost, None if lost is None else self.projection
         ), (history, filtering, errors, last)
 
     def _error_effects(
@@ -159,6 +152,9 @@ class InnovationResiduals:
         changes = [dA for dA in self.uncertainty[..., :n] if dA.any()]
         states = np.stack(first + [respond(bias @ dA.T) for dA in changes for bias in biases], 2)
         return (C @ states[:-1]).reshape(len(u), -1), states[-1].T
+
+
+LinearGenerator = WindowResiduals | InnovationResiduals
 
 
 def _remove_bounded(residuals: Floats, effects: Floats) -> Floats:

@@ -63,6 +63,23 @@ class AngleIsolator:
 
 
 @dataclass(frozen=True)
+class SignalIsolator:
+    """For a generator that weighs the faults itself, since their vectors change with time.
+
+    It takes that generator's signals in place of residuals: for each row, a score and a size for
+    each fault and then for an unknown one.
+    """
+
+    vectors: Floats
+
+    def scores(self, residuals: Floats, unknown: bool) -> Floats:
+        return residuals[:, : len(self.vectors) + unknown, 0]
+
+    def magnitudes(self, residuals: Floats, fault: int) -> Floats:
+        return residuals[:, fault, 1]
+
+
+@dataclass(frozen=True)
 class LikelihoodIsolator:
     """A Gaussian law per fault: mean `vectors[k]`, and `variances[k]` along the columns `axes[k]`.
 

@@ -1,11 +1,11 @@
 """Non-Gaussian noise: its law, and how much more it tells than a Gaussian of its variance."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special, stats
 from sklearn.mixture import GaussianMixture
 
 from .._random import make_generator
@@ -86,8 +86,13 @@ class MixtureNoise:
 
     def logpdf(self, x: ArrayLike) -> Floats:
         """The logarithm of the density."""
-        parts = stats.norm.logpdf(np.asarray(x)[..., None], self.means, np.sqrt(self.variances))
-        return special.logsumexp(parts, axis=-1, b=self.weights)
+        logs = np.log(self.weights) - np.log(2 * np.pi * self.variances) / 2
+        parts = zip(logs, self.means, self.variances, strict=True)
+        terms = [
+            log - (np.asarray(x) - mean) ** 2 / (2 * variance) for log, mean, variance in parts
+        ]
+        top = reduce(np.maximum, terms)
+        return top + np.log(sum(np.exp(np.fmax(term - top, -50)) for term in terms))
 
     def pdf(self, x: ArrayLike) -> Floats:
         """The density."""

@@ -2,11 +2,14 @@
 
 from ._base import BaseDetector
 from ._classes import Classes
+from ._fusion import FusionDetector
 from ._glr import GLRDetector
 from ._identify import identify
 from ._log import Clock
 from ._monitor import Monitor
+from ._nonlinear import NonlinearParityDetector
 from ._parity import ParitySpaceDetector
+from ._particle import ParticleFilterDetector
 from ._pca import PCADetector
 from ._step import StepGLRDetector
 from ._subspace import SubspaceIdentifiedDetector
@@ -16,10 +19,13 @@ __all__ = [
     "BaseDetector",
     "Classes",
     "Clock",
+    "FusionDetector",
     "GLRDetector",
     "Monitor",
+    "NonlinearParityDetector",
     "PCADetector",
     "ParitySpaceDetector",
+    "ParticleFilterDetector",
     "StepGLRDetector",
     "SubspaceIdentifiedDetector",
     "TrackingSubspaceDetector",

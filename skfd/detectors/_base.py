@@ -3,9 +3,9 @@
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -24,40 +24,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._parameters import check_choice, check_count, check_number
 from .._typing import Floats
 from ..decisions import (
-    MIN_WINDOWS,
     Accumulator,
-    AngleIsolator,
-    Chain,
     Decisions,
-    Isolator,
-    LikelihoodIsolator,
-    Reconstruction,
-    SensorWatch,
-    calibrate_accumulator,
-    tail_quantile,
 )
 from ._classes import Classes, Targets
 from ._docs import SHARED
 from ._events import tabulate_events
+from ._fitting import Design, calibrate, learn_faults
 from ._log import ARRAY_CHECKS, Log, check_numeric
 from ._monitor import Monitor
 from ._training import Training
-
-
-@dataclass(frozen=True)
-class Design:
-    """What a detector contributes: a chain without a threshold, and the means to find one.
-
-    `healthy_statistics(rate, accumulated)` returns enough held-out or simulated statistics for
-    that false-alarm rate: a column in time order, then one for each of the chain's `sensors` if
-    they are to be accumulated. `exact` means that the statistic follows its textbook law. If the
-    faults come from a model, `chain` holds their isolator and `fault_names` their names.
-    """
-
-    chain: Chain
-    healthy_statistics: Callable[[float, bool], Floats]
-    exact: bool = False
-    fault_names: Sequence[str] = ()
 
 
 class BaseDetector(
@@ -151,9 +127,7 @@ class BaseDetector(
             scores[rows] = margin[:, None]
             scores[rows, self._classes.normal] = -margin
             if self._chain.isolator is not None:
-                fits = self._chain.isolator.scores(
-                    found.residuals.values, self._chain.allow_unknown
-                )
+                fits = self._chain.fault_scores(found.residuals)
                 if found.scores is not None:
                     fits[found.alarm] = found.scores
                 scores[rows, self._candidates] += fits - fits.max(axis=1, keepdims=True)
@@ -185,10 +159,8 @@ class BaseDetector(
         reconstructed from all the others. It needs no labelled faults. Healthy columns give about
         1; columns that are closely tied to each other rise together.
         """
-        check_is_fitted(self)
-        reconstruct = Reconstruction.of(self._chain.generator)
         table = self._tabulate(
-            X, groups, lambda found: dict(enumerate(reconstruct(found.residuals.values).T))
+            X, groups, lambda found: dict(enumerate(self._chain.contributions(found.residuals).T))
         )
         return table.set_axis(self._column_names(X), axis=1)
 
@@ -202,10 +174,9 @@ class BaseDetector(
         """
         check_count("max_gap", max_gap, 0)
         log, shares = self._read(X, groups), []
-        reconstruct = Reconstruction.of(self._chain.generator)
 
         def evidence(found: Decisions) -> dict[str, NDArray[Any]]:
-            shares.append(reconstruct(found.residuals.values[found.alarm]))
+            shares.append(self._chain.contributions(found.residuals[found.alarm]))
             return self._evidence(found)
 
         found = self._tabulate(X, groups, evidence)
@@ -297,7 +268,7 @@ class BaseDetector(
     def _check_fitted_parts(self) -> None:
         """Raise if the fitted objects do not work together, as after loading a damaged file."""
         rows = np.random.default_rng(0).random((self.window_length_ + 9, self.n_features_in_))
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             self._evidence(replace(self._chain, threshold=0.0).step(rows, None)[0])
 
     @contextmanager
@@ -326,55 +297,18 @@ class BaseDetector(
         if design.fault_names:
             normal, faults = targets.named_by(design.fault_names)
         elif faults:
-            chain = replace(chain, isolator=self._learn_faults(training, chain, faults))
+            chain = replace(chain, isolator=learn_faults(training, chain, faults, self.isolation))
         self._classes = Classes.of(normal, faults, self.unknown_label, targets.dtype)
         self._clock = training.log.clock
         chain = replace(chain, allow_unknown=self.unknown_label is not None)
-        self._chain = self._calibrate(chain, design)
-
-    def _calibrate(self, chain: Chain, design: Design) -> Chain:
-        """Give the chain its threshold and its accumulator."""
-        rate = self.false_alarm_rate
-        if self.accumulator is not None:
-            healthy = design.healthy_statistics(rate, True)
-            rate /= 1 if chain.sensors is None else 2
-            accumulator, threshold = calibrate_accumulator(self.accumulator, healthy[:, 0], rate)
-            chain = replace(chain, accumulator=accumulator, threshold=threshold)
-            if chain.sensors is not None:
-                watch = SensorWatch.fit(healthy[:, 1:], accumulator.memory, rate, threshold)
-                chain = replace(chain, watch=watch)
-            if not isinstance(self.threshold, str):
-                chain = replace(
-                    chain, accumulator=self.accumulator._fit(healthy[:, 0], self.threshold)
-                )
-        elif self.threshold == "chi2" or design.exact:
-            threshold = float(chain.test.law(chain.generator.size).isf(rate))
-        elif self.threshold == "auto":
-            threshold = tail_quantile(design.healthy_statistics(rate, False)[:, 0], rate)
-        return replace(
-            chain, threshold=threshold if isinstance(self.threshold, str) else float(self.threshold)
+        self._chain = calibrate(
+            chain, design, self.false_alarm_rate, self.threshold, self.accumulator
         )
-
-    def _learn_faults(self, training: Training, chain: Chain, faults: list[Any]) -> Isolator:
-        moments = training.fault_moments(chain)
-        length = chain.generator.length
-        for k, (fault, blocks) in enumerate(zip(faults, moments, strict=True)):
-            if (count := sum(block.count for block in blocks)) < MIN_WINDOWS:
-                message = (
-                    f"The fault {fault!r} has too few rows: {training.rows[:, k + 1].sum()}, "
-                    f"with {count} windows of {length} in them. Learning a fault takes at least "
-                    f"{MIN_WINDOWS + length - 1} consecutive rows."
-                )
-                if not count:
-                    raise ValueError(f"{message} Add rows, drop that fault or shorten the window.")
-                warnings.warn(f"{message} Its label will be unreliable.", stacklevel=4)
-        isolator = LikelihoodIsolator.fit(moments, any_size=self.isolation == "auto")
-        return AngleIsolator.of_vectors(isolator.vectors) if self.isolation == "angle" else isolator
 
     def _scan(self, log: Log, isolate: bool = True) -> Iterator[tuple[slice, Decisions]]:
         """Run the chain over a log, and warn if much of the log stays undecided."""
         chain = self._chain if isolate else replace(self._chain, isolator=None)
-        if self.window_length_ > 1 or chain.is_filtered or chain.accumulator:
+        if self.window_length_ > 1 or chain.generator.is_filtered or chain.accumulator:
             log.require_order()
         undecided = 0
         for rows, found in chain.scan(log.values, log.starts):
@@ -403,10 +337,8 @@ class BaseDetector(
         classes = self._classes_of(found)
         magnitude = np.where(found.alarm, np.nan, 0.0)
         for k, fault in enumerate(self._classes.faults):
-            if self._chain.isolator and (rows := classes == fault).any():
-                magnitude[rows] = self._chain.isolator.magnitudes(
-                    self._chain.completed(found.residuals[rows]), k
-                )
+            if (rows := classes == fault).any():
+                magnitude[rows] = self._chain.magnitudes(found.residuals[rows], k)
         return {
             "statistic": found.statistic,
             "threshold": np.full(len(classes), self.threshold_),

@@ -19,14 +19,15 @@ from ..decisions import (
     BestSubspace,
     Chain,
     Decisions,
-    Generator,
     InnovationResiduals,
+    LinearGenerator,
     MixtureNoise,
     MixtureTest,
     Subspaces,
 )
 from ..systems import StateSpaceModel, as_matrix, observability
-from ._base import BaseDetector, Design
+from ._base import BaseDetector
+from ._fitting import Design
 from ._known import Plant
 from ._log import Columns
 from ._training import Training
@@ -144,7 +145,7 @@ class GLRDetector(BaseDetector):
         self.model_ = model = _as_tested(plant.model, noises)
         plant, length = replace(plant, model=model), self._window(plant)
         smoothed = self.initial_state == "smoothed" and not self.robust
-        generator: Generator = plant.innovations(length) if smoothed else plant.parity(length)
+        generator: LinearGenerator = plant.innovations(length) if smoothed else plant.parity(length)
 
         names: Sequence[str] = ()
         if _is_signal_space(self.fault_basis):
@@ -221,7 +222,7 @@ def _is_signal_space(fault_basis: Any) -> bool:
     return isinstance(fault_basis, str)
 
 
-def _signal_space(generator: Generator) -> Subspaces:
+def _signal_space(generator: LinearGenerator) -> Subspaces:
     """What an error in the predicted initial state does to the innovations."""
     if not isinstance(generator, InnovationResiduals) or not generator.kalman.model.n_states:
         raise ValueError(

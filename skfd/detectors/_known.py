@@ -12,7 +12,7 @@ from scipy import linalg
 
 from .._random import make_generator
 from .._typing import Floats, Ints, Seed
-from ..decisions import Chain, Generator, InnovationResiduals, MixtureNoise, WindowResiduals
+from ..decisions import Chain, InnovationResiduals, LinearGenerator, MixtureNoise, WindowResiduals
 from ..systems import KalmanFilter, StateSpaceModel, as_matrix, parity_basis, toeplitz
 from ..windows import Sampling
 from ._log import Columns, Log
@@ -106,7 +106,7 @@ class Plant:
             [as_matrix(f"uncertainty's {k}", error.get(k), n, m, why) for k, m in shapes.items()]
         )
 
-    def fault_responses(self, generator: Generator, basis: Floats) -> tuple[Floats, Floats]:
+    def fault_responses(self, generator: LinearGenerator, basis: Floats) -> tuple[Floats, Floats]:
         """How each fault, with each profile in `basis`, moves the residuals; and per fault the
         size below which a response is mere rounding. Warns of faults with no more than that."""
         model, length = self.model, generator.length

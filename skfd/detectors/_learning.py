@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from .._parameters import check_count
 from .._typing import Floats, Ints
-from ..decisions import MIN_SENSORS, Chain, FrozenColumns, Generator
+from ..decisions import MIN_SENSORS, Chain, FrozenColumns, LinearGenerator
 from ..windows import BlockMoments, WindowLaw
-from ._base import Design
+from ._fitting import Design
 from ._training import Training, require_memory
 
 _FEW_ROWS = 50
@@ -51,7 +51,7 @@ def learned_design(
     training: Training,
     blocks: BlockMoments,
     outputs: Ints,
-    learn: Callable[[WindowLaw], Generator],
+    learn: Callable[[WindowLaw], LinearGenerator],
 ) -> Design:
     """Apply `learn` to all healthy windows for the chain, and to each fold to calibrate it."""
     frozen = FrozenColumns.of(blocks, outputs, training.dead)

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -131,11 +131,8 @@ class Log:
             inputs = (
                 model.input_names if {*model.input_names} <= {*names} else range(model.n_inputs)
             )
-        listed = [inputs] if isinstance(inputs, str | int) else [] if inputs is None else inputs
-        chosen = [self._position(column) for column in listed]
+        chosen = [] if inputs is None else self.positions(inputs, "inputs").tolist()
         others = [column for column in range(m) if column not in chosen]
-        if len(set(chosen)) < len(chosen):
-            raise ValueError(f"inputs={list(listed)} names a column twice.")
         if not others:
             raise ValueError("Every column is among the inputs, which leaves no output to watch.")
         if model is not None:
@@ -147,21 +144,39 @@ class Log:
             others = self._in_order(others, model.output_names)
         return np.array(chosen, dtype=np.intp), np.array(others, dtype=np.intp)
 
-    def _position(self, column: str | int) -> int:
+    def positions(self, columns: Columns, owner: str) -> Ints:
+        """Where the columns lie that `owner` names or numbers. None stands for all."""
+        if columns is None:
+            return np.arange(self.values.shape[1])
+        listed = [columns] if isinstance(columns, str | int) else list(columns)
+        chosen = [self._position(column, owner) for column in listed]
+        if len(set(chosen)) < len(chosen):
+            raise ValueError(f"{owner} names a column twice: {listed}.")
+        return np.array(chosen, dtype=np.intp)
+
+    def select(self, columns: Ints) -> "Log":
+        """The log with these columns only."""
+        values, names = (
+            self.values[:, columns],
+            self.names and tuple(self.names[k] for k in columns),
+        )
+        return replace(self, values=values, complete=_complete_rows(values, names), names=names)
+
+    def _position(self, column: str | int, owner: str) -> int:
         m = self.values.shape[1]
         if isinstance(column, str):
             if self.names is None:
                 raise ValueError(
-                    f"inputs names {column!r}, but X has no column names. Pass a DataFrame (in a "
+                    f"{owner} names {column!r}, but X has no column names. Pass a DataFrame (in a "
                     "Pipeline, call set_output(transform='pandas')), or give positions."
                 )
             if column not in self.names:
                 raise ValueError(
-                    f"inputs names {column!r}, but the columns are {list(self.names)}."
+                    f"{owner} names {column!r}, but the columns are {list(self.names)}."
                 )
             return self.names.index(column)
         if isinstance(column, bool) or column not in range(-m, m):
-            raise ValueError(f"inputs holds {column!r}, which is no position among {m} columns.")
+            raise ValueError(f"{owner} holds {column!r}, which is no position among {m} columns.")
         return int(column) % m
 
     def _in_order(self, columns: list[int], wanted: tuple[str, ...]) -> list[int]:

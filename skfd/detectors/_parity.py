@@ -23,7 +23,8 @@ from ..decisions import (
 )
 from ..systems import StateSpaceModel
 from ..windows import WindowLaw
-from ._base import BaseDetector, Design
+from ._base import BaseDetector
+from ._fitting import Design
 from ._identify import Plan
 from ._known import Plant
 from ._learning import learned_design, prepare
@@ -168,9 +169,10 @@ class ParitySpaceDetector(BaseDetector):
 
     def _derive(self, plant: Plant) -> Design:
         """Take everything from the model."""
-        chain = Chain(plant.parity(plant.window(self.window_length)))
+        generator = plant.parity(plant.window(self.window_length))
+        chain = Chain(generator)
         if plant.model.fault_names:
-            steps = plant.fault_responses(chain.generator, np.ones((chain.generator.length, 1)))[0]
+            steps = plant.fault_responses(generator, np.ones((generator.length, 1)))[0]
             chain = replace(chain, isolator=AngleIsolator.of_vectors(steps[..., 0]))
         simulate = partial(plant.simulate, chain, self.random_state)
         return Design(chain, simulate, exact=True, fault_names=plant.model.fault_names)

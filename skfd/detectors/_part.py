@@ -69,6 +69,12 @@ class Part:
         last = (self.ages > 0) & (np.r_[self.ages[1:], 0] <= self.ages)
         return self.ages[last], self.glitches
 
+    def healthy_rows(self) -> Bools:
+        """Mark the healthy rows, less the glitches."""
+        healthy = self.classes == 0
+        healthy[self.glitches] = False
+        return healthy
+
     def longest_stretch(self, most: int) -> Floats:
         """The longest run of healthy rows, or its last `most` rows."""
         last = int(self.ages.argmax())
@@ -84,7 +90,7 @@ class Part:
         ends, wanted, table = np.flatnonzero(self.ages >= length), np.zeros_like(self.starts), []
         rows = np.concatenate([ends[a:b] for _, a, b in ranges])
         wanted[rows] = True
-        lead = chain.generator.length - 1 + (_FILTER_LEAD if chain.is_filtered else 0)
+        lead = chain.generator.length - 1 + (_FILTER_LEAD if chain.generator.is_filtered else 0)
         starts = self.starts | np.roll(self.ages == 0, 1)
         for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > 100 + lead) + 1):
             first = stretch[0] - min(lead, self.ages[stretch[0]] - 1)

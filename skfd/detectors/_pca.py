@@ -11,7 +11,8 @@ from .._parameters import check_count, check_number
 from .._typing import Floats
 from ..decisions import Accumulator, WindowResiduals
 from ..windows import WindowLaw
-from ._base import BaseDetector, Design
+from ._base import BaseDetector
+from ._fitting import Design
 from ._learning import learned_design, prepare
 from ._training import Training
 

@@ -11,7 +11,8 @@ from .._parameters import check_choice, check_count
 from .._typing import Floats, Seed
 from ..decisions import Accumulator, BestSubspace, Chain, Decisions, InnovationResiduals, Subspaces
 from ..systems import StateSpaceModel
-from ._base import BaseDetector, Design
+from ._base import BaseDetector
+from ._fitting import Design
 from ._known import Plant, Uncertainty
 from ._log import Columns
 from ._training import Training

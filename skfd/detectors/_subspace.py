@@ -5,14 +5,15 @@ from typing import Any
 from .._parameters import check_choice
 from ..decisions import (
     Accumulator,
-    Generator,
     InnovationResiduals,
+    LinearGenerator,
     WindowResiduals,
     parity_projection,
 )
 from ..systems import KalmanFilter
 from ..windows import WindowLaw
-from ._base import BaseDetector, Design
+from ._base import BaseDetector
+from ._fitting import Design
 from ._identify import Plan
 from ._learning import learned_design, prepare
 from ._log import Columns
@@ -82,7 +83,7 @@ class SubspaceIdentifiedDetector(BaseDetector):
         plan = Plan.of(training, inputs, outputs, self.order, span=length, most=most)
         self.model_, self.order_ = plan.model(plan.blocks.law), plan.order
 
-        def learn(law: WindowLaw) -> Generator:
+        def learn(law: WindowLaw) -> LinearGenerator:
             model = self.model_ if law is plan.blocks.law else plan.model(law)
             if smoothed:
                 return InnovationResiduals(length, KalmanFilter.of(model), inputs, outputs)

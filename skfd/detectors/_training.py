@@ -14,7 +14,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..decisions import Chain
 from ..windows import (
     N_BLOCKS,
@@ -137,6 +137,14 @@ class Training:
         lengths = range(1, min(max(_WIDEST_AUTO // m, 2), 50) + 1)
         enough = (n for n in lengths if self.n_windows(n) >= max((plenty * m + 10) * n, half))
         return max(enough, default=1)
+
+    def healthy_rows(self) -> Bools:
+        """Mark the usable healthy rows of `log`, for a detector that needs them all at once."""
+        if len(self.rows) > 1:
+            raise ValueError(
+                "This detector cannot be fitted file by file. Join the logs, and use fit."
+            )
+        return next(self._run([(0, Part.healthy_rows)]))
 
     def longest_stretch(self, most: int) -> Floats:
         """The first log's longest run of healthy rows, or its last `most` rows."""

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
+from sklearn.utils import Bunch
 
 from .. import decisions, detectors, systems, windows
 
@@ -21,6 +22,9 @@ _DETECTORS: dict[str, type] = {
     "PCADetector": detectors.PCADetector,
     "ParitySpaceDetector": detectors.ParitySpaceDetector,
     "SubspaceIdentifiedDetector": detectors.SubspaceIdentifiedDetector,
+    "NonlinearParityDetector": detectors.NonlinearParityDetector,
+    "ParticleFilterDetector": detectors.ParticleFilterDetector,
+    "FusionDetector": detectors.FusionDetector,
     "GLRDetector": detectors.GLRDetector,
     "StepGLRDetector": detectors.StepGLRDetector,
     "TrackingSubspaceDetector": detectors.TrackingSubspaceDetector,
@@ -40,6 +44,13 @@ _TYPES: dict[str, type] = _DETECTORS | {
     "frozen_columns": decisions.FrozenColumns,
     "window_residuals": decisions.WindowResiduals,
     "innovation_residuals": decisions.InnovationResiduals,
+    "linearised_residuals": decisions.LinearisedResiduals,
+    "particle_ratios": decisions.ParticleRatios,
+    "fused_residuals": decisions.FusedResiduals,
+    "nonlinear_model": systems.NonlinearModel,
+    "user_function": systems.Function,
+    "largest_ratio_test": decisions.LargestRatio,
+    "signal_isolator": decisions.SignalIsolator,
     "kalman_filter": systems.KalmanFilter,
     "energy_test": decisions.Energy,
     "subspace_test": decisions.BestSubspace,
@@ -77,6 +88,7 @@ class Encoder:
     def __init__(self) -> None:
         self.arrays: dict[str, NDArray[Any]] = {}
         self._functions: dict[int, str] = {}
+        self._prefix = ""
 
     def encode(self, value: Any, name: str = "") -> Any:
         if isinstance(value, np.generic):
@@ -87,7 +99,10 @@ class Encoder:
             return value
         if type(value) in _TAGS:
             return self._object(value)
-        if isinstance(value, pd.Index | pd.Series | pd.DataFrame):
+        if isinstance(value, pd.DataFrame):
+            parts = [value.to_numpy(), value.index.tolist(), value.columns.tolist()]
+            return {"type": "table", "items": self.encode(parts)}
+        if isinstance(value, pd.Index | pd.Series):
             value = value.to_numpy()
         if isinstance(value, np.ndarray):
             if value.dtype.kind == "O":
@@ -98,18 +113,24 @@ class Encoder:
         if isinstance(value, list | range):
             return [self.encode(item, f"{name}[{k}]") for k, item in enumerate(value)]
         if isinstance(value, tuple):
+            if len(value) == 3 and type(value[1]) in _DETECTORS.values():  # a member of a fusion
+                self._prefix += f"{value[0]}__"
+                items = self.encode(list(value))
+                self._prefix = self._prefix.removesuffix(f"{value[0]}__")
+                return {"type": "tuple", "items": items}
             return {"type": "tuple", "items": self.encode(list(value), name)}
         if isinstance(value, Mapping):
             return {
-                "type": "dict",
+                "type": "bunch" if isinstance(value, Bunch) else "dict",
                 "items": self.encode([list(pair) for pair in value.items()], name),
             }
         if isinstance(value, np.random.Generator):
             return {"type": "generator", "state": self.encode(value.bit_generator.state)}
         if isinstance(value, np.random.RandomState):
             return {"type": "random_state", "state": self.encode(value.get_state(legacy=False))}
-        if callable(value):
-            return {"type": "function", "name": self._functions.setdefault(id(value), name)}
+        if callable(value) and not hasattr(value, "logpdf"):
+            name = self._functions.setdefault(id(value), self._prefix + name)
+            return {"type": "function", "name": name}
         raise TypeError(f"Cannot save {name or 'a value'}: it is a {type(value).__name__}.")
 
     def _object(self, value: Any) -> dict[str, Any]:
@@ -165,6 +186,10 @@ class Decoder:
                 return np.array(self.decode(value["items"]), dtype=object)
             case "tuple":
                 return tuple(self.decode(value["items"]))
+            case "table":
+                return pd.DataFrame(*self.decode(value["items"]))
+            case "bunch":
+                return Bunch(**dict(self.decode(value["items"])))
             case "dict":
                 return dict(self.decode(value["items"]))
             case "generator" | "random_state":

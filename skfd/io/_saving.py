@@ -23,7 +23,7 @@ _EPOCH = (1980, 1, 1, 0, 0, 0)  # so that the same detector gives the same bytes
 
 
 def save(detector: Any, path: str | os.PathLike[str]) -> None:
-    """Write a fitted detector or a monitor to `path`, for this and every later release of skfd to `load`.
+    """Write a fitted detector or a monitor to `path`, for this and later releases to `load`.
 
     The file is replaced in one step: a failure leaves what was there before.
 

@@ -1,6 +1,6 @@
 """Runs, window views and lagged moments. Internal: these names may change."""
 
-from ._blocks import N_BLOCKS, Blocking, BlockMoments, block_edges
+from ._blocks import N_BLOCKS, Blocking, BlockMoments, block_edges, window_law
 from ._glitches import find_glitches
 from ._lags import choose_lags
 from ._missing import fill_in, solve_missing
@@ -30,5 +30,6 @@ __all__ = [
     "spread_ranges",
     "stack_windows",
     "wandering_directions",
+    "window_law",
     "window_moments",
 ]
