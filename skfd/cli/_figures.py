@@ -18,7 +18,20 @@ def statistic(findings: Findings, width: float) -> bytes:
     """The statistic against its threshold."""
     figure = Figure((width, 3.6), layout="constrained")
     y = None if findings.log.y is None else findings.log.y.to_numpy(dtype=object)
-    StatisticDisplay(findings.decisions, y).plot(figure.subplots())
+    ax = StatisticDisplay(findings.decisions, y).plot(figure.subplots()).ax_
+    legend = ax.get_legend()  # goes on top, to leave the time axis its full width
+    assert legend is not None
+    labels, columns = [text.get_text() for text in legend.get_texts()], int(width / 2.2)
+    moved = figure.legend(
+        [handle for handle in legend.legend_handles if handle],
+        ["-"] * len(labels),
+        loc="outside upper center",
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+    )
+    write(moved.get_texts(), labels)
+    legend.remove()
     return _png(figure)
 
 

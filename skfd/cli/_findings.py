@@ -104,7 +104,11 @@ class Findings:
     @cached_property
     def verdict(self) -> Verdict:
         rate = self.detector.false_alarm_rate
-        details = [self._tell(event) for event in self.ranked[:1]]
+        details = [
+            self._tell(e, "The gravest" if self.events[1:] else "It") for e in self.ranked[:1]
+        ]
+        if self.events and self.events[0] is not self.ranked[0]:
+            details.append(self._tell(self.events[0], "The first"))
         if self.decided:
             details.append(
                 f"{share(self.alarms / self.decided)} of the checked rows raised an alarm; about "
@@ -134,12 +138,21 @@ class Findings:
         table = table[(table["missing"] > 0) | table["constant"]]
         return table.sort_values("missing", ascending=False, kind="stable").to_dict("index")
 
-    def _tell(self, event: Event) -> str:
+    @cached_property
+    def frozen(self) -> dict[str, Any]:
+        """The columns that kept changing until some time, and never after it."""
+        found = {}
+        for name, (_, column) in zip(self.log.names, self.log.X.items(), strict=True):
+            readings = column.dropna()
+            changes = np.flatnonzero(np.diff(readings.to_numpy())) + 1
+            pauses = np.diff(np.r_[0, changes, len(readings)])
+            if len(changes) >= 50 and pauses[-1] >= max(20, 3 * pauses[:-1].max()):
+                found[name] = readings.index[changes[-1]]
+        return found
+
+    def _tell(self, event: Event, subject: str) -> str:
         end = f"{moment(event.end)}{', the end of the log' if event.ongoing else ''}"
-        text = (
-            f"{'The gravest' if self.events[1:] else 'It'} lasted {duration(event.length)}, from "
-            f"{moment(event.start)} to {end}."
-        )
+        text = f"{subject} lasted {duration(event.length)}, from {moment(event.start)} to {end}."
         if self.names_faults:
             text += f" It looks like {', then '.join(map(str, event.labels))}."
         return f"{text} Look first at {listed(event.sensors)}." if event.sensors else text

@@ -1,6 +1,7 @@
 """`skfd fit`."""
 
 import argparse
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -92,10 +93,10 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _rate(text: str) -> float:
-    try:
-        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is no share such as 0.01 or 1%") from None
+    with suppress(ValueError):
+        if 0 < (rate := float(text[:-1]) / 100 if text.endswith("%") else float(text)) < 1:
+            return rate
+    raise argparse.ArgumentTypeError(f"{text!r} is no share such as 0.01 or 1%")
 
 
 def _detector(args: argparse.Namespace, logs: Logs) -> BaseDetector:

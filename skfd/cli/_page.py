@@ -114,8 +114,10 @@ def _quality(findings: Findings) -> Iterator[str]:
         yield _tag("p", f"Readings are also missing from {listed(rest, _MAX_COLUMNS)}.")
     if not holes:
         yield _tag("p", "No reading is missing.")
+    if frozen := [f"{name} ({moment(time)})" for name, time in findings.frozen.items()]:
+        yield _tag("p", f"Stopped changing, so perhaps stuck: {listed(frozen, _MAX_COLUMNS)}.")
     if constant := [name for name, facts in quality.items() if facts["constant"]]:
-        yield _tag("p", f"Never changed, so perhaps stuck: {listed(constant, _MAX_COLUMNS)}.")
+        yield _tag("p", f"Never changed: {listed(constant, _MAX_COLUMNS)}.")
 
 
 def _definitions(fields: dict[str, object]) -> list[str]:

@@ -63,6 +63,7 @@ def run(args: argparse.Namespace) -> int:
         "sensors": findings.leading,
         "events": [asdict(event) for event in findings.events],
         "quality": findings.quality,
+        "frozen": findings.frozen,
         "notes": log.notes,
     }
     show(result, [f"{verdict.headline}.", *verdict.details, f"Saved {args.output}"], args.json)

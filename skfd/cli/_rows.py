@@ -59,7 +59,8 @@ class RowParser:
         if not self._fields and self._options.get("header") is False:
             self._do_without_header(text)
         if not self._fields:
-            return self._expect_header(text)
+            self._expect_header(text)
+            return None
         try:
             return self._row(_split(text, self._delimiter))
         except MalformedError:
@@ -130,7 +131,7 @@ class RowParser:
         self._fields, self._delimiter, self._times = fields, delimiter, times
         named = TIME_NAME.fullmatch(fields[times[0]].lower()) if times else None
         stated = next(filter(None, named.groups()), None) if named else None
-        self._seconds = _SECONDS.get(self._options.get("time_unit", stated), 1)
+        self._seconds = _SECONDS.get(self._options.get("time_unit") or stated or "s", 1)
 
     def _row(self, cells: list[str]) -> Row:
         expected = len(self._fields)
