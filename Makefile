@@ -8,6 +8,8 @@ PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/quick_start.py
+	$(BIN)/skfd fit datasets/motor_train.csv --inputs voltage -o output/motor.skfd
+	$(BIN)/skfd report output/motor.skfd datasets/motor_test.csv -o output/report.html
 
 test: lint
 	$(PYTEST)
