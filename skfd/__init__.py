@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from . import analysis, batch, datasets, metrics, model_selection
+from . import adaptive, analysis, batch, datasets, metrics, model_selection
 from .decisions import Cusum, Ewma, IntervalSums, MixtureNoise
 from .detectors import (
     FusionDetector,
@@ -37,6 +37,7 @@ __all__ = [
     "StepGLRDetector",
     "SubspaceIdentifiedDetector",
     "TrackingSubspaceDetector",
+    "adaptive",
     "analysis",
     "batch",
     "datasets",

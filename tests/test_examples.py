@@ -1,9 +1,10 @@
-"""Every example runs, and the bundled logs are what their generator writes."""
+"""Every example runs and its claims hold, and the bundled logs are what their generator writes."""
 
 import os
 import runpy
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -11,6 +12,22 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = sorted(ROOT.glob("examples/**/*.py"))
+
+
+def cusum_beats_the_best_fixed_tuning(result):
+    assert result.errors["cusum"] < result.errors["fixed"]
+
+
+def new_notes_are_followed_within_10_ms(result):
+    assert result.worst_delay_ms < 10
+
+
+# Each check gets the script's global variables as attributes, so a script runs only once.
+CLAIMS = {
+    "friction.py": [cusum_beats_the_best_fixed_tuning],
+    "guitar_pitch.py": [cusum_beats_the_best_fixed_tuning, new_notes_are_followed_within_10_ms],
+    "road_curvature.py": [cusum_beats_the_best_fixed_tuning],
+}
 
 
 @contextmanager
@@ -39,9 +56,15 @@ def offline_in(folder):
 def test_example_runs_and_writes_only_to_output(script, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", [str(script)])
     with offline_in(tmp_path):
-        runpy.run_path(str(script), run_name="__main__")
+        result = SimpleNamespace(**runpy.run_path(str(script), run_name="__main__"))
     assert capsys.readouterr().out or any(tmp_path.glob("output/*"))
     assert {path.name for path in tmp_path.iterdir()} <= {"output"}
+    for check in CLAIMS.get(script.name, []):
+        check(result)
+
+
+def test_every_claim_has_its_script():
+    assert CLAIMS.keys() <= {script.name for script in EXAMPLES}
 
 
 def test_generator_reproduces_the_bundled_logs(tmp_path):
