@@ -13,7 +13,7 @@ from ._residuals import Generator, Residuals, WindowResiduals, parity_projection
 from ._sensors import MIN_SENSORS, SensorWatch, sensor_surprise
 from ._sparse import sparse_sizes
 from ._statistics import BestF, BestSubspace, Energy, Subspaces, Test, TrackingSubspace, match_chi2
-from ._thresholds import calibrate_accumulator, tail_quantile
+from ._thresholds import calibrate_accumulator, tail_quantile, tame
 
 __all__ = [
     "MIN_SENSORS",
@@ -57,4 +57,5 @@ __all__ = [
     "sensor_surprise",
     "sparse_sizes",
     "tail_quantile",
+    "tame",
 ]

@@ -1,7 +1,7 @@
 """The path from rows to decisions, the same for every detector, in batch and in a stream."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -41,6 +41,10 @@ class FrozenColumns:
         columns = np.union1d(outputs[blocks.frozen[outputs]], dead)
         moves = 100 * np.sqrt(blocks.noise_floor[columns]) * ~np.isin(columns, dead)
         return cls(columns, blocks.total.mean[columns], moves)
+
+    def above(self, threshold: float) -> "FrozenColumns":
+        """The same, with moves large enough to exceed a high threshold too."""
+        return replace(self, moves=self.moves * max(threshold / 1000, 1) ** 0.5)
 
     def __call__(self, rows: Floats) -> Floats:
         if not len(self.columns):

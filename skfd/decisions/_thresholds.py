@@ -52,7 +52,7 @@ def tail_quantile(sample: Floats, rate: float) -> float:
     upper = ordered[max(min(int(n * (1 - max(0.25, 2 * rate))), n - 2), 0) :]
     upper = upper[-max(int(np.sum(upper > 0)), 2) :]  # a cumulative sum rests at zero
     scores = special.ndtri((np.arange(n - len(upper), n) + 0.5) / n)
-    slope, intercept = np.polyfit(scores, np.cbrt(upper), 1)
+    slope, intercept = np.polyfit(scores, np.cbrt(upper.clip(max=3 * _high_value(sample, rate))), 1)
     independent = n / _cluster_size(sample > ordered[-len(upper)])
     fitted = (intercept + slope * stats.t.isf(rate, max(independent / 4, 2))) ** 3
 
@@ -60,6 +60,16 @@ def tail_quantile(sample: Floats, rate: float) -> float:
     low = np.quantile(ordered, max(1 - rate * (1 + error), 0))
     high = np.quantile(ordered, 1 - rate * (1 - error)) if error < 0.5 else np.inf
     return float(max(np.clip(fitted, low, high), 1e-9))
+
+
+def tame(healthy: Floats, rate: float) -> Floats:
+    """Cap the few values, rarer than false alarms, that would swamp a mean and a spread."""
+    return healthy.clip(max=5 * _high_value(healthy, rate))
+
+
+def _high_value(sample: Floats, rate: float) -> Floats:
+    """A value that no single event can raise, and that about a share `rate` exceeds."""
+    return np.quantile(sample, max(1 - max(rate, 10 / len(sample)), 0.5), axis=0).clip(min=1e-9)
 
 
 def _cluster_size(marks: Bools) -> float:

@@ -293,17 +293,16 @@ class BaseDetector(
 
     def _fit(self, training: Training, targets: Targets) -> None:
         design = self._design(training)
-        chain, normal, faults = design.chain, targets.normal, targets.faults
+        chain = calibrate(design, self.false_alarm_rate, self.threshold, self.accumulator)
+        chain = replace(chain, frozen=chain.frozen.above(chain.threshold))
+        normal, faults = targets.normal, targets.faults
         if design.fault_names:
             normal, faults = targets.named_by(design.fault_names)
         elif faults:
             chain = replace(chain, isolator=learn_faults(training, chain, faults, self.isolation))
         self._classes = Classes.of(normal, faults, self.unknown_label, targets.dtype)
         self._clock = training.log.clock
-        chain = replace(chain, allow_unknown=self.unknown_label is not None)
-        self._chain = calibrate(
-            chain, design, self.false_alarm_rate, self.threshold, self.accumulator
-        )
+        self._chain = replace(chain, allow_unknown=self.unknown_label is not None)
 
     def _scan(self, log: Log, isolate: bool = True) -> Iterator[tuple[slice, Decisions]]:
         """Run the chain over a log, and warn if much of the log stays undecided."""

@@ -16,6 +16,7 @@ from ..decisions import (
     SensorWatch,
     calibrate_accumulator,
     tail_quantile,
+    tame,
 )
 from ._training import Training
 
@@ -37,9 +38,10 @@ class Design:
 
 
 def calibrate(
-    chain: Chain, design: Design, rate: float, given: float | str, accumulator: Accumulator | None
+    design: Design, rate: float, given: float | str, accumulator: Accumulator | None
 ) -> Chain:
-    """Give the chain its threshold and its accumulator."""
+    """Give the design's chain its threshold and its accumulator."""
+    chain = design.chain
     if accumulator is None:
         if not isinstance(given, str):
             return replace(chain, threshold=float(given))
@@ -49,7 +51,7 @@ def calibrate(
             chain, threshold=tail_quantile(design.healthy_statistics(rate, False)[:, 0], rate)
         )
 
-    healthy = design.healthy_statistics(rate, True)
+    healthy = tame(design.healthy_statistics(rate, True), rate)
     if chain.sensors is not None:
         rate /= 2  # the statistic and the sensors share the false alarms
     fitted, threshold = calibrate_accumulator(accumulator, healthy[:, 0], rate)
@@ -64,7 +66,7 @@ def calibrate(
 
 def learn_faults(training: Training, chain: Chain, faults: list[Any], isolation: str) -> Isolator:
     """Learn each labelled fault from its rows' residuals."""
-    moments = training.fault_moments(chain)
+    moments = training.fault_moments(replace(chain, accumulator=None, watch=None))
     length = chain.generator.length
     for k, (fault, blocks) in enumerate(zip(faults, moments, strict=True)):
         if (count := sum(block.count for block in blocks)) < MIN_WINDOWS:

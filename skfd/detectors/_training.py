@@ -160,15 +160,15 @@ class Training:
             lags = choose_lags(self._moments(length, _SAMPLE))
         return lags
 
-    def moments(self, length: int, may_wander: Ints | None = None) -> BlockMoments:
+    def moments(self, length: int, outputs: Ints | None = None) -> BlockMoments:
         """Moments of the healthy windows, in the calibration blocks.
 
-        The level of the columns `may_wander` is set free, as far as it does wander.
+        The level of the columns `outputs` is set free, as far as it does wander.
         """
-        blocks = self._moments(length, self.n_windows(length))
-        if may_wander is None or blocks.total.count < 100:
+        blocks = replace(self._moments(length, self.n_windows(length)), sensors=outputs)
+        if outputs is None or blocks.total.count < 100:
             return blocks
-        drifting = may_wander[drifting_columns(blocks)[may_wander]]
+        drifting = outputs[drifting_columns(blocks)[outputs]]
         if not len(drifting) or not self.lags:
             return blocks
         sample = self._moments(min(self.lags, 4) + 1, _SAMPLE)
@@ -188,7 +188,7 @@ class Training:
                 ranges = [(k, low + first, low + stop) for first, stop in sample]
                 yield from self._share(partial(Part.statistics, chain=fold(k)), length, ranges)
 
-        return np.vstack(list(self._run(tasks())))
+        return _without_odd_block(np.vstack(list(self._run(tasks()))))
 
     def fault_moments(self, chain: Chain) -> list[list[Moments]]:
         """Moments of the residuals in contiguous blocks of each fault's windows."""
@@ -225,6 +225,29 @@ class Training:
 
     def _run(self, tasks: Iterable[Task]) -> Iterator[Any]:
         return self._runner(tasks, self._cleaning, self._glitches)
+
+
+def _without_odd_block(table: Floats) -> Floats:
+    """Leave out a block that is unlike all the others through and through, and say so.
+
+    It holds a way of running that only its own fold has not seen. The final fit has, and a
+    threshold high enough to allow for that block would hide most faults.
+    """
+    if len(table) < 20 * N_BLOCKS:
+        return table
+    blocks = np.array_split(table, N_BLOCKS)
+    medians = [np.median(block[:, 0]) for block in blocks]
+    odd = int(np.argmax(medians))
+    rest = np.vstack(blocks[:odd] + blocks[odd + 1 :])
+    if medians[odd] <= max(np.quantile(rest[:, 0], 0.99), 10 * np.median(rest[:, 0])):
+        return table
+    warnings.warn(
+        f"The healthy rows from {odd / N_BLOCKS:.0%} to {(odd + 1) / N_BLOCKS:.0%} of the log "
+        "are unlike all the others. They are learned, but left out of the calibration, so ways of "
+        "running as new as theirs will raise alarms. Check that they are healthy.",
+        stacklevel=2,
+    )
+    return rest
 
 
 def require_memory(width: int, copies: int, purpose: str) -> None:

@@ -59,12 +59,14 @@ class BlockMoments:
     """The moments of each piece of a `Blocking`.
 
     The laws are made so wide along the rows of `free` that whatever is fitted to them ignores a
-    shift of level in those directions.
+    shift of level in those directions. Those of `sensors` that seldom move get a noise floor to
+    match: a relation that held for a move or two is no law.
     """
 
     blocking: Blocking
     pieces: tuple[Moments, ...]
     free: Floats | None = None
+    sensors: Ints | None = None
 
     @classmethod
     def gather(cls, blocking: Blocking, parts: Iterable[tuple[int, Moments]]) -> "BlockMoments":
@@ -108,6 +110,10 @@ class BlockMoments:
         variances = self._variances(self.total)
         size = np.abs(self.total.mean[: variances.shape[1]])
         floor = 1e-9 * variances.min(axis=0) + 1e-22 * variances[0] + (1e-15 * size) ** 2
+        if self.sensors is not None:
+            resting = sum(part.count * (self._variances(part)[0] == 0) for part in self.pieces)
+            seldom = self.sensors[np.asarray(resting)[self.sensors] > 0.4 * self.total.count]
+            floor[seldom] += 1e-3 * variances[0, seldom] + variances[1:, seldom].sum(axis=0)
         return np.where(self.frozen, (1e-6 * np.maximum(size, 1)) ** 2, floor)
 
     @cached_property

@@ -129,3 +129,23 @@ def test_the_rate_holds_under_heavy_tails(kind):
         ).standard_t(3, (rows, 3))
 
     assert learned(kind, window_length=5).fit(log(10_000, 0)).predict(log(30_000, 1)).mean() < 0.02
+
+
+@all_kinds
+def test_columns_that_seldom_move_and_mostly_together_do_not_inflate_the_threshold(kind):
+    rows = np.arange(len(X))
+    valves = {"a": 1.0 * (rows >= 500), "b": 1.0 * (rows >= 501), "c": 1.0 * (rows >= 500)}
+    valves = {name: column - (rows >= 1100) for name, column in valves.items()}
+    detector = learned(kind, window_length=5).fit(X.assign(**valves), y)
+    X_test, y_test = make_dc_motor(3000, 500, random_state=4)
+    assert detector.score(X_test.assign(a=0.0, b=0.0, c=0.0), y_test) > 0.9
+
+
+def test_one_stretch_of_another_regime_is_reported_and_hides_no_fault():
+    healthy, log = np.random.default_rng(0).normal(size=(2, 2000, 4))
+    healthy[1800:] += np.linspace(50, 100, 200)[:, None] * [1, -1, 0, 0]
+    log[1000:, 3] += 7
+    with pytest.warns(UserWarning, match="from 90% to 100% .* unlike all the others"):
+        alarms = learned("pca", window_length=1, n_components=0).fit(healthy).predict(log)
+    assert alarms[:1000].mean() < 0.02
+    assert alarms[1000:].mean() > 0.95

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from skfd import read_log
 from skfd.datasets import load_tennessee_eastman
 from tests.helpers import learned
 
@@ -43,3 +44,13 @@ def test_the_cooling_water_flow_explains_fault_four(tennessee, kind):
     (X_train, y_train), (X, _) = tennessee
     events = learned(kind, None, window_length=3).fit(X_train[y_train == 0]).events(X.loc[4])
     assert events.sensors[events.alarms.idxmax()][0] == "reactor_cooling_water_flow"
+
+
+@pytest.mark.filterwarnings("ignore:historian.csv|The healthy rows from")
+@pytest.mark.parametrize("kind", ["parity", "subspace", "pca"])
+@pytest.mark.parametrize("end", ["2018-01-01 00:00", "2018-01-01 23:59"])
+def test_the_historians_failure_is_flagged(public_data, kind, end):
+    log = read_log(public_data / "exports/historian.csv")
+    alarm = learned(kind, None).fit(log.loc["2017-12-24 12:00":end]).diagnose(log).alarm
+    assert alarm.loc["2018-01-02 06:00":"2018-01-02 09:00"].mean() > 0.8
+    assert alarm.loc["2017-12-24 12:00":end].mean() < 0.02
