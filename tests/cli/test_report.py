@@ -106,17 +106,9 @@ def test_the_page_in_a_browser(page, tmp_path):
     assert (pixels[:, -10:] == 1).all(), "nothing runs over the margin"
 
 
-SPIKES = pytest.mark.xfail(
-    reason="a few held-out spikes lift the threshold to 1e9", raises=AssertionError, strict=True
-)
-
-
-@pytest.mark.parametrize(
-    "flags", [pytest.param([], marks=SPIKES), ["--accumulator=cusum"]], ids=["defaults", "cusum"]
-)
-def test_the_historian_failure_is_flagged(cli, public_data, flags, no_plots):
+def test_the_historian_failure_is_flagged(cli, public_data, no_plots):
     log = public_data / "exports/historian.csv"
-    cli("fit", log, "--start=2017-12-24 12:00", "--end=2018-01-02", "-om", *flags)
+    cli("fit", log, "--start=2017-12-24 12:00", "--end=2018-01-02", "-om")
     events = pd.DataFrame(cli("report", "m", log, "-o", "page.html", "--json").json["events"])
     assert len(events)
     failure = events[events["start"].between("2018-01-02T06:00", "2018-01-02T09:00")]
