@@ -12,7 +12,7 @@ from ..systems import NonlinearModel
 from ..windows import slide
 from ._residuals import Residuals, WhiteGenerator
 
-_ITERATIONS = 8
+_ITERATIONS = 20
 _BATCH_VALUES = 2**20
 _VAGUE = 1e14  # the noise variance, relative, that stands for a missing reading
 
@@ -47,10 +47,16 @@ class LinearisedResiduals(WhiteGenerator):
         blank = cls(windows.shape[1], model, inputs, outputs, faults, 0, np.empty((0, 0)))
         u, y = windows[..., inputs], windows[..., outputs]
         with np.errstate(all="ignore"):
-            white, finite = blank._whiten(model.guess(u[:, 0], y[:, 0]), u, y)
-        if not finite.any():
-            raise ValueError(_diverged(len(windows), blank.length))
-        left, values, _ = np.linalg.svd(_unit_columns(white[finite, :, 1 : 1 + blank._n_states])[0])
+            x = model.guess(u[:, 0], y[:, 0])
+            white, finite = blank._whiten(x, u, y)
+            if not finite.any():
+                raise ValueError(_diverged(len(windows), blank.length))
+            # Later inputs may show states that these do not, so nearby ones count for the rank.
+            rng = np.random.default_rng(0)
+            x, u = (v + 0.01 * np.maximum(np.abs(v), 1) * rng.random(v.shape) for v in (x, u))
+            nearby, also = blank._whiten(x, u, y)
+        white = np.concatenate([white[finite], nearby[also]])
+        left, values, _ = np.linalg.svd(_unit_columns(white[..., 1 : 1 + blank._n_states])[0])
         ranks = np.sum(values > 1e-6, axis=1)
         return replace(blank, rank=int(ranks.max()), axes=left[ranks.argmax()])
 
@@ -68,11 +74,10 @@ class LinearisedResiduals(WhiteGenerator):
         windows, early = flat.reshape(len(flat), self.length, rows.shape[1]), len(rows) - len(flat)
         found = np.full((len(rows), self.size, 1 + len(self.faults) + len(self.outputs)), np.nan)
         lost = np.zeros(len(rows), dtype=np.intp)
-        lost[early:] = np.isnan(windows[..., self.outputs]).sum(axis=(1, 2))
         usable = np.flatnonzero(~np.isnan(windows[..., self.inputs]).any(axis=(1, 2)))
         for batch in np.array_split(usable, len(usable) * len(self.axes) ** 2 // _BATCH_VALUES + 1):
             if len(batch):
-                found[early + batch] = self.project(windows[batch])
+                found[early + batch], lost[early + batch] = self.project(windows[batch])
 
         values, effects = found[..., 0].copy(), np.nan_to_num(found[..., 1:])
         along = np.einsum("ni,nik->nk", np.nan_to_num(values), effects)
@@ -85,43 +90,53 @@ class LinearisedResiduals(WhiteGenerator):
         shares[:, self.outputs] = explained[:, count:]
         return Residuals(values, signals, lost=lost if lost.any() else None, shares=shares), history
 
-    def project(self, windows: Floats) -> Floats:
+    def project(self, windows: Floats) -> tuple[Floats, Ints]:
         """For each window, as columns: the residual, then how each fault and an offset on each
-        output move it. The first state is found by Gauss-Newton steps."""
-        u, y, n = windows[..., self.inputs], windows[..., self.outputs], self._n_states
-        earliest = np.take_along_axis(y, np.isnan(y).argmin(axis=1, keepdims=True), axis=1)[:, 0]
+        output move it. Also the number of residuals lost to missing readings.
+
+        The first state is found by Gauss-Newton steps, each halved until it improves the fit.
+        """
+        u, y = windows[..., self.inputs], windows[..., self.outputs]
+        missing = np.isnan(y)
+        earliest = np.take_along_axis(y, missing.argmin(axis=1, keepdims=True), axis=1)[:, 0]
         found = np.full((len(y), self.size, 1 + len(self.faults) + y.shape[2]), np.nan)
-        active, strayed = np.arange(len(y)), 0
+        lost, active = np.zeros(len(y)), np.arange(len(y))
+        misfit, gain = np.full((2, len(y)), np.inf)
         with np.errstate(all="ignore"):
             x = self.model.guess(u[:, 0], np.nan_to_num(earliest))
+            step = np.zeros_like(x)
             for _ in range(_ITERATIONS):
-                white, finite = self._whiten(x[active], u[active], y[active])
-                active, white = active[finite], white[finite]
-                observability, norms = _unit_columns(white[..., 1 : 1 + n])
-                left, values, right = np.linalg.svd(observability, full_matrices=False)
-                left, values, right = (
-                    left[..., : self.rank],
-                    values[:, : self.rank],
-                    right[:, : self.rank],
-                )
-                columns = np.delete(white, np.s_[1 : 1 + n], axis=2)
-                inside = left.transpose(0, 2, 1) @ columns
-                parity = self._rotate(columns - left @ inside, left)
-                # What is left of an invisible fault is rounding, and must not pass for a direction.
-                visible = np.sum(parity**2, axis=1) > 1e-12 * np.sum(columns**2, axis=1)
-                visible[:, 0] = True
-                found[active] = parity * visible[:, None]
-                step = np.where(values > 1e-6, inside[..., 0] / values, 0)
-                x[active] += np.einsum("nk,nki->ni", step, right) / norms
-                gain = np.sum((step * values) ** 2, axis=1) / np.sum(
-                    parity[..., 0] ** 2, axis=1
-                ).clip(min=1)
-                strayed = int(np.sum(gain > 1) + np.sum(~finite))
-                if not len(active := active[gain > 1e-3]):
+                white, finite = self._whiten(x[active] + step[active], u[active], y[active])
+                energy = np.sum(white[..., 0] ** 2, axis=1)
+                better = finite & (energy < 1.01 * misfit[active] + 1)
+                step[active[~better]] /= 2
+                at = active[better]
+                x[at], misfit[at] = x[at] + step[at], energy[better]
+                found[at], step[at], leverage = self._eliminate(white[better])
+                lost[at] = np.sum(missing[at].reshape(leverage.shape) * (1 - leverage), axis=1)
+                gain[at] = misfit[at] / np.sum(found[at, :, 0] ** 2, axis=1).clip(min=1) - 1
+                active = np.flatnonzero((gain > 1e-3) & np.isfinite(misfit))
+                if not len(active):
                     break
-        if strayed := max(strayed, int(np.isnan(found[:, 0, 0]).sum())):
+        if strayed := int(np.sum(gain > 1)):
             warnings.warn(_diverged(strayed, self.length), stacklevel=2)
-        return found
+        return found, lost.round().astype(np.intp)
+
+    def _eliminate(self, white: Floats) -> tuple[Floats, Floats, Floats]:
+        """Project the first state out of the whitened columns. Also returns the change of that
+        state which fits best, and the share of each reading that goes into finding it."""
+        state = np.s_[1 : 1 + self._n_states]
+        observability, norms = _unit_columns(white[..., state])
+        left, values, right = np.linalg.svd(observability, full_matrices=False)
+        left, values, right = left[..., : self.rank], values[:, : self.rank], right[:, : self.rank]
+        columns = np.delete(white, state, axis=2)
+        inside = left.transpose(0, 2, 1) @ columns
+        parity = self._rotate(columns - left @ inside, left)
+        # What is left of an invisible fault is rounding, and must not pass for a direction.
+        visible = np.sum(parity**2, axis=1) > 1e-12 * np.sum(columns**2, axis=1)
+        visible[:, 0] = True
+        step = np.einsum("nk,nki->ni", np.where(values > 1e-6, inside[..., 0] / values, 0), right)
+        return parity * visible[:, None], step / norms, np.sum(left**2, axis=2)
 
     def _whiten(self, x: Floats, u: Floats, y: Floats) -> tuple[Floats, Bools]:
         """Whitened columns: the error, its derivatives by the first state and the faults, and an

@@ -6,7 +6,6 @@ random numbers, so that their likelihoods differ by the fault and not by chance.
 """
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,11 +14,12 @@ import numpy as np
 from scipy import stats
 
 from .._typing import Floats, Ints
-from ..systems import NonlinearModel
+from ..systems import Function, NonlinearModel
 from ._residuals import Residuals, WhiteGenerator
 
 GRID = np.array([-40, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40.0])  # in standard errors of the size
 _CENTRE = len(GRID) // 2
+_IMPOSSIBLE = -1e100  # the log-likelihood of a particle that has diverged
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class ParticleRatios(WhiteGenerator):
         t, ready, strain, held, clouds, scores, recent = state or self._start(rows[0])
         clouds, scores, recent = clouds.copy(), scores.copy(), recent.copy()
         values, shares = np.full((len(rows), self.size), np.nan), np.zeros(rows.shape)
-        ratios, collapses = np.zeros((len(rows), count)), 0
+        ratios, collapses, restarts = np.zeros((len(rows), count)), 0, 0
         for i, row in enumerate(rows):
             rng = np.random.default_rng([self.seed, t])  # by row, so that chunks do not matter
             u, y = row[self.inputs], row[self.outputs]
@@ -72,7 +72,11 @@ class ParticleRatios(WhiteGenerator):
             clouds[:, t % length], scores[:, t % length] = clouds[0, length], 0
             with np.errstate(all="ignore"):
                 predicted = self._apply(self.model.h, clouds, u)
-                gains, weights = self._weigh(y - predicted)
+                if not np.isfinite(predicted[0, length]).all(axis=1).any():
+                    clouds[:] = self._first_cloud(u, y)
+                    predicted = self._apply(self.model.h, clouds, u)
+                    ready, restarts = t + length, restarts + 1
+                gains, weights = self._weigh(y - predicted, np.flatnonzero(~np.isnan(y)))
                 recent[t % length] = self._innovation(y, predicted[0, length])
                 collapsed = not weights[0, length] @ weights[0, length] < 0.5
                 rescued = self._rescue(clouds[0, length], u, y, rng) if collapsed else None
@@ -88,6 +92,12 @@ class ParticleRatios(WhiteGenerator):
             if t >= ready:
                 values[i], ratios[i] = recent[(t - 1) % length], scores[:, t % length]
                 shares[i, self.outputs] = recent.sum(axis=0) ** 2 / length
+        if restarts:
+            warnings.warn(
+                f"Every particle's trajectory diverges in {restarts} rows: f or h returns infinity "
+                "or NaN. The filter starts again from x0. Check the model and its time step.",
+                stacklevel=2,
+            )
         if collapses:
             warnings.warn(
                 f"The particle set collapsed in {collapses} rows: no particle came near the "
@@ -99,45 +109,39 @@ class ParticleRatios(WhiteGenerator):
         return found, (t, ready, strain, held, clouds, scores, recent)
 
     def _start(self, row: Floats) -> tuple[Any, ...]:
-        u, y = np.nan_to_num(row[None, self.inputs]), np.nan_to_num(row[None, self.outputs])
-        draws = np.random.default_rng([self.seed]).standard_normal(
-            (self.n_particles, self.spread_root.shape[1])
-        )
-        cloud = self.model.guess(u, y) + draws @ self.spread_root.T
-        count, length = len(self._hypotheses), self.length
-        clouds = np.tile(cloud, (count, length + 1, 1, 1))
-        return (
-            0,
-            length,
-            0.0,
-            u[0],
-            clouds,
-            np.zeros((count, length)),
-            np.zeros((length, self.size)),
-        )
+        u, count, length = np.nan_to_num(row[self.inputs]), len(self._hypotheses), self.length
+        clouds = np.tile(self._first_cloud(u, row[self.outputs]), (count, length + 1, 1, 1))
+        return 0, length, 0.0, u, clouds, np.zeros((count, length)), np.zeros((length, self.size))
 
-    def _apply(self, function: Any, clouds: Floats, u: Floats) -> Floats:
-        def apply(states: Floats, parameters: Mapping[str, float]) -> Floats:
-            flat = states.reshape(-1, states.shape[-1])
-            result = function(flat, np.broadcast_to(u, (len(flat), len(u))), parameters)
-            return result.reshape(*states.shape[:-1], -1)
+    def _first_cloud(self, u: Floats, y: Floats) -> Floats:
+        rng, root = np.random.default_rng([self.seed, 0, 1]), self.spread_root
+        draws = rng.standard_normal((self.n_particles, root.shape[1]))
+        return self.model.guess(u[None], np.nan_to_num(y[None])) + draws @ root.T
 
-        if not set(function.keywords) & set(self.faults):
-            return apply(clouds, self.model.parameters)
-        return np.stack(list(map(apply, clouds, self._hypotheses)))
+    def _apply(self, function: Function, clouds: Floats, u: Floats) -> Floats:
+        """`function` of every particle: in one call, unless the hypotheses differ in it."""
+        differ = set(function.keywords) & set(self.faults)
+        hypotheses = self._hypotheses if differ else [self.model.parameters]
+        groups = clouds.reshape(len(hypotheses), -1, clouds.shape[-1])
+        drive = np.tile(u, (groups.shape[1], 1))
+        results = [function(x, drive, given) for x, given in zip(groups, hypotheses, strict=True)]
+        return np.concatenate(results).reshape(*clouds.shape[:-1], -1)
 
-    def _weigh(self, errors: Floats) -> tuple[Floats, Floats]:
-        """Each filter's log-likelihood of the row, and its particles' weights."""
-        seen = np.flatnonzero(~np.isnan(errors).all(axis=(0, 1, 2)))
+    def _weigh(self, errors: Floats, seen: Ints) -> tuple[Floats, Floats]:
+        """Each filter's log-likelihood of the outputs `seen`, and its particles' weights."""
         if self.noises:
-            logs = sum(
-                (self.noises[j].logpdf(errors[..., j]) for j in seen), np.zeros(errors.shape[:-1])
-            )
+            logs = np.zeros(errors.shape[:-1])
+            for j in seen:
+                density, variance = self.noises[j].logpdf(errors[..., j]), self.model.R[j, j]
+                # Beyond the bounds of a noise, a near miss must still beat a far one.
+                beyond = np.isneginf(density)
+                density[beyond] = -20 - np.log(variance) / 2 - errors[beyond, j] ** 2 / variance
+                logs += density
         else:
             whitener = np.linalg.inv(np.linalg.cholesky(self.model.R[np.ix_(seen, seen)]))
             white = errors[..., seen].reshape(errors[..., 0].size, len(seen)) @ whitener.T
             logs = -0.5 * np.einsum("ij,ij->i", white, white).reshape(errors.shape[:-1])
-        logs = np.fmax(logs, -1e12)
+        logs = np.fmax(logs, _IMPOSSIBLE)
         top = logs.max(axis=-1, keepdims=True)
         weights = np.exp(np.maximum(logs - top, -100))
         total = weights.sum(axis=-1, keepdims=True)
@@ -146,9 +150,7 @@ class ParticleRatios(WhiteGenerator):
     def _innovation(self, y: Floats, predicted: Floats) -> Floats:
         predicted = predicted[np.isfinite(predicted).all(axis=1)]
         if not len(predicted):
-            raise ValueError(
-                "Every particle's trajectory diverges: f or h returns infinity or NaN."
-            )
+            return np.full(self.size, np.nan)
         spread = np.sqrt(predicted.var(axis=0) + np.diag(self.model.R))
         return np.nan_to_num((y - predicted.mean(axis=0) - self._noise_means) / spread)
 
@@ -160,37 +162,43 @@ class ParticleRatios(WhiteGenerator):
         self, cloud: Floats, u: Floats, y: Floats, rng: np.random.Generator
     ) -> Floats | None:
         """Scatter the particles until they reach the readings, then pull them there, linearly."""
+        cloud = np.resize(cloud[np.isfinite(cloud).all(axis=1)], cloud.shape)
         root, seen = np.c_[self.spread_root, self.model.process_root], ~np.isnan(y)
-        scatter, R = (
-            rng.standard_normal((len(cloud), root.shape[1])) @ root.T,
-            self.model.R[np.ix_(seen, seen)],
-        )
-        drive = np.broadcast_to(u, (len(cloud), len(u)))
+        scatter = rng.standard_normal((len(cloud), root.shape[1])) @ root.T
+        scatter += rng.permutation(cloud - cloud.mean(axis=0))
+        drive, R = np.broadcast_to(u, (len(cloud), len(u))), self.model.R[np.ix_(seen, seen)]
         for factor in 3.0 ** np.arange(-3, 15):
             x = cloud + factor * scatter
             errors = (y - self.model.h(x, drive, self.model.parameters))[:, seen]
             if np.all(errors.mean(axis=0) ** 2 < 4 * (errors.var(axis=0) + np.diag(R))):
                 centred = errors - errors.mean(axis=0)
-                gain = np.linalg.solve(
-                    centred.T @ centred + len(x) * R, centred.T @ (x - x.mean(axis=0))
+                # The small ridge keeps outputs that move as one from making this singular.
+                spread = (centred.T @ centred + len(x) * R) * (1 + 1e-12 * np.eye(len(R)))
+                gain = np.linalg.solve(spread, centred.T @ (x - x.mean(axis=0)))
+                return (
+                    x
+                    - (errors + rng.standard_normal(errors.shape) @ np.linalg.cholesky(R).T) @ gain
                 )
-                return x - (errors + rng.multivariate_normal(np.zeros(len(R)), R, len(x))) @ gain
         return None
 
     def _peaks(self, likelihoods: Floats) -> Floats:
-        """Each fault's log ratio and size, at the top of a parabola through its best three sizes.
-        A last row, for an unknown fault, never wins."""
-        curves = (likelihoods[:, 1:] - likelihoods[:, :1]).reshape(
-            len(likelihoods), len(self.faults), -1
-        )
-        curves = np.insert(curves, _CENTRE, 0, axis=2)
-        around = curves.argmax(axis=2).clip(1, len(GRID) - 2)[..., None] + np.arange(-1, 2)
-        (a, b, c), (fa, fb, fc) = GRID[around].T, np.take_along_axis(curves, around, axis=2).T
-        slope = (fb - fa) / (b - a)
-        bend = (((fc - fb) / (c - b) - slope) / (c - a)).clip(max=-1e-12)
-        size = ((a + b) / 2 - slope / (2 * bend)).clip(a, c)
-        ratio = np.maximum(fa + (size - a) * (slope + bend * (size - b)), curves.max(axis=2).T)
-        peaks = np.stack([ratio.T, size.T * self.units], axis=2)
+        """Each fault's log ratio and size. A last row, for an unknown fault, never wins.
+
+        Between two sizes the ratio follows the flatter of the parabolas through a third on either
+        side, so that a size at which the model breaks down cannot raise a false peak.
+        """
+        curves = likelihoods[:, 1:] - likelihoods[:, :1]
+        curves = np.insert(curves.reshape(len(curves), len(self.faults), -1), _CENTRE, 0, axis=2)
+        low, high, width = GRID[:-1], GRID[1:], np.diff(GRID)
+        slope = np.diff(curves) / width
+        bend = np.diff(slope) / (GRID[2:] - GRID[:-2])
+        bend = np.concatenate([bend[..., :1], bend, bend[..., -1:]], axis=2)
+        bend = np.maximum(bend[..., :-1], bend[..., 1:]).clip(max=-1e-12)
+        size = ((low + high) / 2 - slope / (2 * bend)).clip(low, high)
+        ratio = (curves[..., :-1] * (high - size) + curves[..., 1:] * (size - low)) / width
+        ratio += bend * (size - low) * (size - high)
+        size = np.take_along_axis(size, ratio.argmax(axis=2, keepdims=True), axis=2)[..., 0]
+        peaks = np.stack([ratio.max(axis=2), size * self.units], axis=2)
         return np.concatenate([peaks, np.full((len(peaks), 1, 2), -1.0)], axis=1)
 
 

@@ -22,7 +22,7 @@ _RUN = 400
 
 @dataclass(frozen=True)
 class NonlinearPlant:
-    """A checked model, the columns of its inputs and outputs, and some healthy rows of a log."""
+    """A checked model, the columns of its inputs and outputs, and the first rows of a log."""
 
     model: NonlinearModel
     inputs: Ints
@@ -53,7 +53,6 @@ class NonlinearPlant:
         else:
             start = as_array("x0", detector.x0).ravel()
             size, x = len(start), np.tile(start, (len(u), 1))
-        x = x + 0.01 * np.maximum(np.abs(x), 1) * np.random.default_rng(0).standard_normal(x.shape)
 
         def checked(name: str, function: Any, *shape: int) -> Function:
             with np.errstate(all="ignore"):
@@ -68,24 +67,12 @@ class NonlinearPlant:
         )
         Q = as_covariance("Q", detector.Q, size, "a row per state")
         R = as_covariance("R", R, len(outputs), "a row per output")
-        if not np.all(
-            np.linalg.eigvalsh(R / np.sqrt(np.outer(np.diag(R), np.diag(R))).clip(min=1e-300))
-            > 1e-12
-        ):
+        if covariance_root(R).shape[1] < len(R):
             raise ValueError(
                 "R, the covariance of the measurement noise, must be positive definite."
             )
         model = NonlinearModel(f, h, F, H, start, parameters, covariance_root(Q), R)
-        for function, jacobian in (f, F), (h, H):
-            if jacobian:
-                given, found = jacobian(x, u, parameters), model.slopes(function, x, u)
-                if np.nanmedian(np.abs(given - found).max(axis=(1, 2))) > 1e-2 * np.nanmax(
-                    np.abs(found)
-                ):
-                    warnings.warn(
-                        f"{jacobian.name} disagrees with the slopes of {function.name}.",
-                        stacklevel=5,
-                    )
+        _check_jacobians(model, x, u)
         return cls(model, inputs, outputs, faults, rows)
 
     def window(self, window_length: int | str) -> int:
@@ -165,6 +152,19 @@ def covariance_root(covariance: Floats) -> Floats:
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     kept = values > 1e-12
     return scale[:, None] * vectors[:, kept] * np.sqrt(values[kept])
+
+
+def _check_jacobians(model: NonlinearModel, x: Floats, u: Floats) -> None:
+    """Warn of a Jacobian that is wrong at most states near `x`."""
+    x = x + 0.01 * np.maximum(np.abs(x), 1) * np.random.default_rng(0).standard_normal(x.shape)
+    for function, jacobian in (model.f, model.f_jacobian), (model.h, model.h_jacobian):
+        if jacobian:
+            with np.errstate(all="ignore"):
+                given, found = jacobian(x, u, model.parameters), model.slopes(function, x, u)
+                wrong = np.abs(given - found) > 1e-2 * np.abs(found).max(axis=2, keepdims=True)
+            if wrong.any(axis=(1, 2)).mean() > 0.5:
+                message = f"{jacobian.name} disagrees with the slopes of {function.name}."
+                warnings.warn(message, stacklevel=6)
 
 
 def _read_parameters(parameters: Any, faults: Any) -> tuple[dict[str, float], tuple[str, ...]]:

@@ -118,7 +118,7 @@ class NonlinearParityDetector(BaseDetector):
                 f"window_length={length} leaves no residual: the state can explain all "
                 f"{generator.rank} readings in a window. Use a longer one."
             )
-        vectors = generator.project(windows[:1])[0, :, 1 : 1 + len(plant.faults)].T
+        vectors = generator.project(windows[:1])[0][0, :, 1 : 1 + len(plant.faults)].T
         chain = Chain(generator, isolator=SignalIsolator(vectors) if plant.faults else None)
         simulate = partial(plant.simulate, chain, self.random_state, alarms=150)
         return plant.design(chain, training, self.calibration, simulate, exact=True)

@@ -183,10 +183,10 @@ def _standard_errors(plant: NonlinearPlant, length: int) -> Floats:
     def outputs(seed: int, parameters: Mapping[str, float]) -> Floats:
         return model.simulate(x, u, np.random.default_rng(seed), parameters).reshape(len(x), -1)
 
-    healthy = outputs(0, model.parameters)
-    noise = (healthy - outputs(1, model.parameters)) / np.sqrt(2)
-    if not np.abs(noise).max() < 1e100:
+    healthy, other = outputs(0, model.parameters), outputs(1, model.parameters)
+    if not np.abs([healthy, other]).max() < 1e100:
         raise ValueError(f"The model's trajectory diverges within {length} rows from x0.")
+    noise = (healthy - other) / np.sqrt(2)
     covariance = noise.T @ noise / len(x) + np.kron(np.eye(length), model.R)
     errors = []
     for name in plant.faults:

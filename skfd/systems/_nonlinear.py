@@ -1,7 +1,9 @@
 """A plant given by the user's own functions, evaluated for many states at once."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 from .._typing import Floats
 
 _STEP = 1e-6  # of a central difference, relative
+_SIZES = "x0 sets the number of states, and the columns that are not inputs are the outputs."
 
 
 @dataclass(frozen=True)
@@ -39,48 +42,72 @@ class Function:
         """Try `function` on the rows of `a` and `b`, and find the fastest way that agrees."""
         if not callable(function):
             raise TypeError(f"{name} must be a function, not {function!r}.")
-        signature = inspect.signature(function).parameters
-        takes_any = any(entry.kind is entry.VAR_KEYWORD for entry in signature.values())
-        keywords = tuple(key for key in parameters if takes_any or key in signature)
-        single = cls(name, function, shape, keywords)
-        expected = single(a, b, parameters)
+        single = cls(name, function, shape, _keywords(function, parameters))
+        single(a, b, parameters)
+        # A constant input, a parameter of zero or a limit not reached would hide a mix-up of rows.
+        rng = np.random.default_rng(0)
+        a, b = _scatter(a, rng), _scatter(b, rng)
+        changed = {key: 1.1 * value or 0.1 for key, value in parameters.items()}
         for layout in ("rows", "columns"):
-            batched = replace(single, layout=layout)
-            try:
-                if np.allclose(
-                    batched(a, b, parameters), expected, rtol=1e-9, atol=0, equal_nan=True
-                ):
+            # An error means that it is not written for stacked vectors.
+            with suppress(Exception), warnings.catch_warnings(action="ignore"):
+                batched = replace(single, layout=layout)
+                found, expected = batched(a, b, changed), single(a, b, changed)
+                rounding = 1e-12 * np.nanmedian(np.abs(expected), axis=0)
+                if np.isclose(found, expected, 1e-9, rounding, equal_nan=True).all():
                     return batched
-            except Exception:  # it is not written for stacked vectors
-                continue
         return single
 
     def __call__(self, a: Floats, b: Floats, parameters: Mapping[str, float]) -> Floats:
         named = {key: parameters[key] for key in self.keywords}
         a, b = np.array(a), np.array(b)  # in case the function works in place
-        if self.layout == "single":
-            results = [
-                self._checked(self.function(*pair, **named), ()) for pair in zip(a, b, strict=True)
-            ]
-            return np.reshape(results, (len(a), *self.shape))
         if self.layout == "rows":
-            return self._checked(self.function(a, b, **named), (len(a),))
-        return self._checked(
-            np.moveaxis(np.asarray(self.function(a.T, b.T, **named)), -1, 0), (len(a),)
-        )
+            return self._checked(self._evaluate(a, b, named), (len(a),))
+        if self.layout == "columns":
+            return self._checked(np.moveaxis(self._evaluate(a.T, b.T, named), -1, 0), (len(a),))
+        results = np.empty((len(a), *self.shape))
+        for i in range(len(a)):
+            results[i] = self._checked(self._evaluate(a[i], b[i], named), ())
+        return results
 
-    def _checked(self, result: Any, stack: tuple[int, ...]) -> Floats:
-        array = np.asarray(result, dtype=np.float64)
-        found, wanted = (
-            [n for n in shape if n != 1] for shape in (array.shape, stack + self.shape)
-        )
-        if result is None or found != wanted:
+    def _evaluate(self, a: Floats, b: Floats, named: Mapping[str, float]) -> Floats:
+        try:
+            result = self.function(a, b, **named)
+            array = np.asarray(result, dtype=np.float64)
+        except OverflowError:  # Python's own floats raise where numpy's give infinity
+            return np.full(self.shape, np.inf)
+        except (IndexError, TypeError, ValueError) as error:
             raise ValueError(
-                f"{self.name} returned {'None' if result is None else f'shape {array.shape}'}, but "
-                f"must return shape {self.shape}. x0 sets the number of states, and the columns "
-                "that are not inputs are the outputs."
+                f"{self.name} failed on arguments of shapes {a.shape} and {b.shape}, with the "
+                f"parameters {dict(named)}: {error}. {_SIZES}"
+            ) from error
+        if result is None:
+            raise ValueError(f"{self.name} returned None, but must return shape {self.shape}.")
+        return array
+
+    def _checked(self, array: Floats, stack: tuple[int, ...]) -> Floats:
+        wanted = stack + self.shape
+        if array.shape != wanted and array.squeeze().shape != tuple(n for n in wanted if n != 1):
+            raise ValueError(
+                f"{self.name} returned shape {array.shape}, but must return shape {wanted}. "
+                + _SIZES
             )
-        return array.reshape(stack + self.shape)
+        return array.reshape(wanted)
+
+
+def _scatter(values: Floats, rng: np.random.Generator) -> Floats:
+    """Move the first rows of `values` slightly, and later ones ever further."""
+    reach = np.geomspace(1e-3, 10, len(values))[:, None]
+    return values + reach * np.maximum(np.abs(values), 1) * rng.standard_normal(values.shape)
+
+
+def _keywords(function: Callable[..., Any], parameters: Mapping[str, float]) -> tuple[str, ...]:
+    try:
+        signature = inspect.signature(function).parameters
+    except ValueError:  # compiled, with no signature to read
+        return ()
+    takes_any = any(entry.kind is entry.VAR_KEYWORD for entry in signature.values())
+    return tuple(key for key in parameters if takes_any or key in signature)
 
 
 @dataclass(frozen=True)
