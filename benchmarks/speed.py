@@ -20,6 +20,7 @@ from settings import DETECTORS
 from skfd import (
     Cusum,
     GLRDetector,
+    Monitor,
     ParitySpaceDetector,
     PCADetector,
     StateSpaceModel,
@@ -27,7 +28,6 @@ from skfd import (
     SubspaceIdentifiedDetector,
     read_log,
 )
-from skfd.detectors import Monitor
 from skfd.systems import FilterState, KalmanFilter
 
 Floats = NDArray[np.float64]

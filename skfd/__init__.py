@@ -8,6 +8,7 @@ from .decisions import Cusum, Ewma, IntervalSums, MixtureNoise
 from .detectors import (
     FusionDetector,
     GLRDetector,
+    Monitor,
     NonlinearParityDetector,
     ParitySpaceDetector,
     ParticleFilterDetector,
@@ -29,6 +30,7 @@ __all__ = [
     "GLRDetector",
     "IntervalSums",
     "MixtureNoise",
+    "Monitor",
     "NonlinearParityDetector",
     "PCADetector",
     "ParitySpaceDetector",

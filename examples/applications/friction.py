@@ -44,7 +44,7 @@ def tune(model, grid, drives):
     return min(candidates, key=lambda candidate: error(candidate, drives))
 
 
-training, test = [simulate(seed) for seed in range(3)], [simulate(seed) for seed in range(10, 16)]
+training, test = [simulate(seed) for seed in range(3)], [simulate(seed) for seed in range(100, 106)]
 kalman = KalmanRegressor(
     noise_variance=NOISE**2, initial_coef=[1 / 40, 0.005], initial_covariance=[1e-5, 1e-7]
 )

@@ -55,7 +55,7 @@ def search(model, grid, tunes):
     return min(candidates, key=lambda candidate: cents(candidate, tunes).mean())
 
 
-training, test = [simulate(seed) for seed in range(2)], [simulate(seed) for seed in range(10, 17)]
+training, test = [simulate(seed) for seed in range(2)], [simulate(seed) for seed in range(100, 107)]
 fixed = search(RLSRegressor(), {"forgetting_factor": [0.6, 0.7, 0.75, 0.8, 0.85, 0.9]}, training)
 grid = {"forgetting_factor": [0.9, 0.95, 0.99], "cusum__boost": [10, 100]}
 adaptive = search(RLSRegressor(cusum=TwoSidedCusum(drift=3, threshold=4)), grid, training)

@@ -56,7 +56,7 @@ def tune(model, grid, radar_weights, drives):
     return min(product(candidates, radar_weights), key=lambda pair: error(*pair, drives))
 
 
-training, test = [simulate(seed) for seed in range(2)], [simulate(seed) for seed in range(10, 15)]
+training, test = [simulate(seed) for seed in range(2)], [simulate(seed) for seed in range(100, 105)]
 kalman = KalmanRegressor(transition=[[1, STEP], [0, 1]], initial_covariance=[1e-7, 1e-13])
 grid = {"process_noise": [[0, q] for q in (1e-16, 1e-15, 1e-14, 1e-13)]}
 fixed, weight = tune(kalman, grid, [0, 0.1, 0.3, 1], training)

@@ -1,4 +1,7 @@
-"""From rows to decisions. Internal, but for what `skfd` exports: the other names may change."""
+"""From rows to decisions.
+
+Only the names in `__all__` are public. The others are shared within skfd, and may change.
+"""
 
 from ._accumulators import Accumulator, ClampedRecursion, Cusum, Ewma, IntervalSums, MovingSums
 from ._chain import Chain, Decisions, FrozenColumns
@@ -15,47 +18,4 @@ from ._sparse import sparse_sizes
 from ._statistics import BestF, BestSubspace, Energy, Subspaces, Test, TrackingSubspace, match_chi2
 from ._thresholds import calibrate_accumulator, tail_quantile, tame
 
-__all__ = [
-    "MIN_SENSORS",
-    "MIN_WINDOWS",
-    "Accumulator",
-    "AngleIsolator",
-    "BestF",
-    "BestSubspace",
-    "Chain",
-    "ClampedRecursion",
-    "Cusum",
-    "Decisions",
-    "Energy",
-    "Ewma",
-    "FrozenColumns",
-    "FusedResiduals",
-    "Generator",
-    "InnovationResiduals",
-    "IntervalSums",
-    "Isolator",
-    "LargestRatio",
-    "LikelihoodIsolator",
-    "LinearGenerator",
-    "LinearisedResiduals",
-    "MixtureNoise",
-    "MixtureTest",
-    "MovingSums",
-    "ParticleRatios",
-    "Residuals",
-    "SensorWatch",
-    "SignalIsolator",
-    "Subspaces",
-    "Test",
-    "TrackingSubspace",
-    "WindowResiduals",
-    "calibrate_accumulator",
-    "intrinsic_accuracy",
-    "match_chi2",
-    "parity_projection",
-    "relative_accuracy",
-    "sensor_surprise",
-    "sparse_sizes",
-    "tail_quantile",
-    "tame",
-]
+__all__ = ["Cusum", "Ewma", "IntervalSums", "MixtureNoise"]

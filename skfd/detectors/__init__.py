@@ -1,4 +1,7 @@
-"""The scikit-learn estimators. Internal, but for what `skfd` exports."""
+"""The scikit-learn estimators.
+
+Only the names in `__all__` are public. The others are shared within skfd, and may change.
+"""
 
 from ._base import BaseDetector
 from ._classes import Classes
@@ -16,9 +19,6 @@ from ._subspace import SubspaceIdentifiedDetector
 from ._tracking import TrackingSubspaceDetector
 
 __all__ = [
-    "BaseDetector",
-    "Classes",
-    "Clock",
     "FusionDetector",
     "GLRDetector",
     "Monitor",

@@ -116,7 +116,7 @@ class GLRDetector(BaseDetector):
     def estimate(self, X: ArrayLike, groups: ArrayLike | None = None) -> pd.DataFrame:
         """Estimate, for every row, the fault that best fits the window that ends there.
 
-        The columns are `fault`, its `size` (the mean of its course), and its course as
+        The columns are `fault`, its `magnitude` (the mean of its course), and its course as
         `profile_0` (the window's first row) onwards. A part of the course that no residual
         sees is estimated as zero. Whether there is an alarm is for `diagnose` to say.
         """
@@ -134,7 +134,7 @@ class GLRDetector(BaseDetector):
         course[~found.decided] = np.nan
         faults = np.where(found.decided, self._classes.faults[best], self._classes.normal)
         profile = {f"profile_{row}": values for row, values in enumerate(course.T)}
-        return {"fault": self.classes_[faults], "size": course.mean(axis=1), **profile}
+        return {"fault": self.classes_[faults], "magnitude": course.mean(axis=1), **profile}
 
     def _design(self, training: Training) -> Design:
         check_choice("initial_state", self.initial_state, "parity", "smoothed")

@@ -80,7 +80,9 @@ class Monitor:
 
         Returns
         -------
-        Decision, or for a block a DataFrame as from `diagnose`
+        tuple or DataFrame
+            For a row, a named tuple with the columns of `diagnose`: `statistic`, `threshold`,
+            `alarm`, `label`, `magnitude` and `decided`. For a block, that DataFrame.
         """
         if getattr(row, "ndim", 1) > 1 or (isinstance(row, list) and row and np.ndim(row[0])):
             return self._update_block(row, time, group)

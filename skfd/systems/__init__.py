@@ -1,4 +1,7 @@
-"""Linear systems. Internal, but for what `skfd` exports: the other names may change."""
+"""Linear systems.
+
+Only the names in `__all__` are public. The others are shared within skfd, and may change.
+"""
 
 from ._checks import as_array, as_covariance, as_matrix
 from ._kalman import FilterState, KalmanFilter
@@ -8,20 +11,4 @@ from ._recursion import linear_recursion
 from ._stacked import noise_covariance, observability, parity_basis, toeplitz
 from ._subspace import Predictor, under_feedback
 
-__all__ = [
-    "FilterState",
-    "Function",
-    "KalmanFilter",
-    "NonlinearModel",
-    "Predictor",
-    "StateSpaceModel",
-    "as_array",
-    "as_covariance",
-    "as_matrix",
-    "linear_recursion",
-    "noise_covariance",
-    "observability",
-    "parity_basis",
-    "toeplitz",
-    "under_feedback",
-]
+__all__ = ["StateSpaceModel"]

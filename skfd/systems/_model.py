@@ -240,7 +240,7 @@ class StateSpaceModel:
         *,
         faults: ArrayLike | Mapping[str, ArrayLike] | None = None,
         disturbances: ArrayLike | None = None,
-        initial_state: ArrayLike | None = None,
+        x0: ArrayLike | None = None,
         noise: bool = True,
         random_state: Seed = None,
     ) -> Floats:
@@ -253,7 +253,7 @@ class StateSpaceModel:
         faults : array-like of shape (n_rows, n_faults), or dict, optional
             A dict maps a fault's name to its size: one number, or one per row.
         disturbances : array-like of shape (n_rows, n_disturbances), optional
-        initial_state : array-like of shape (n_states,), default zero
+        x0 : array-like of shape (n_states,), default zero
         noise : bool, default True
             Whether to add Gaussian process and measurement noise.
         random_state : int or Generator, optional
@@ -270,7 +270,7 @@ class StateSpaceModel:
         u = as_matrix("inputs", inputs, rows, self.n_inputs, why) - self.input_offset
         d = as_matrix("disturbances", disturbances, rows, self.Bd.shape[1], why)
         f = as_matrix("faults", faults, rows, self.Bf.shape[1], why)
-        start = as_matrix("initial_state", initial_state, 1, self.n_states, "one per state")[0]
+        start = as_matrix("x0", x0, 1, self.n_states, "one per state")[0]
 
         drive = u @ self.B.T + d @ self.Bd.T + f @ self.Bf.T + self.drift
         outputs = u @ self.D.T + d @ self.Dd.T + f @ self.Df.T + self.output_offset

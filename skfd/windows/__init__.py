@@ -1,4 +1,7 @@
-"""Runs, window views and lagged moments. Internal: these names may change."""
+"""Runs, window views and lagged moments.
+
+Only the names in `__all__` are public. The others are shared within skfd, and may change.
+"""
 
 from ._blocks import N_BLOCKS, Blocking, BlockMoments, block_edges, window_law
 from ._glitches import find_glitches
@@ -9,27 +12,4 @@ from ._runs import GAP_STEPS, Sampling, mark_gaps, row_ages, spread_ranges
 from ._views import chunks, slide, stack_windows
 from ._wandering import drifting_columns, wandering_directions
 
-__all__ = [
-    "GAP_STEPS",
-    "N_BLOCKS",
-    "BlockMoments",
-    "Blocking",
-    "Moments",
-    "Sampling",
-    "WindowLaw",
-    "block_edges",
-    "choose_lags",
-    "chunks",
-    "drifting_columns",
-    "fill_in",
-    "find_glitches",
-    "mark_gaps",
-    "row_ages",
-    "slide",
-    "solve_missing",
-    "spread_ranges",
-    "stack_windows",
-    "wandering_directions",
-    "window_law",
-    "window_moments",
-]
+__all__: list[str] = []

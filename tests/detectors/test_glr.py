@@ -186,9 +186,9 @@ def test_bank_estimates_label_size_and_profile(initial_state, fault):
     detector = glr(model, initial_state=initial_state, fault_basis=2)
     found, row = detector.estimate(X), detector.diagnose(X).iloc[-1]
     assert found.fault.iloc[-1] == row.label == fault
-    assert (found["size"].iloc[-1], row.magnitude) == pytest.approx((-2, -2))
+    assert (found["magnitude"].iloc[-1], row.magnitude) == pytest.approx((-2, -2))
     assert_allclose(found.filter(like="profile").iloc[-1], course[-L:])
-    assert found["size"].iloc[: L - 1].isna().all()
+    assert found["magnitude"].iloc[: L - 1].isna().all()
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ def test_stationary_covariance_equals_scipys(model):
 def test_innovation_energy_is_the_least_squares_misfit_for_an_unknown_start(model, missing):
     rng, n = np.random.default_rng(0), 25
     u = rng.normal(size=(n, model.n_inputs))
-    y = model.simulate(u, initial_state=np.full(model.n_states, 1e4), random_state=0)
+    y = model.simulate(u, x0=np.full(model.n_states, 1e4), random_state=0)
     y[rng.random(y.shape) < missing] = np.nan
     seen = ~np.isnan(y.ravel())
     z = y.ravel() - toeplitz(model.A, model.B, model.C, model.D, n) @ u.ravel()

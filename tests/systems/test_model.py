@@ -27,7 +27,7 @@ def test_simulation_equals_scipy_and_faults_act_as_offsets():
     u = np.random.default_rng(0).normal(size=200)
     expected = signal.dlsim((model.A, model.B, model.C, model.D, 1), u + 0.3, x0=[1, 2])[1]
     faults = {"input_offset": 0.3, "velocity_offset": -1}
-    outputs = model.simulate(u, faults=faults, initial_state=[1, 2], noise=False)
+    outputs = model.simulate(u, faults=faults, x0=[1, 2], noise=False)
     assert_allclose(outputs, expected - [0, 1], atol=1e-10)
 
 
