@@ -11,6 +11,7 @@ from sklearn.base import clone
 from .._parameters import check_choice
 from .._typing import Seed
 from ..decisions import intrinsic_accuracy
+from ..detectors import FusionDetector
 from ..systems import StateSpaceModel
 from ._detectors import (
     allowing_invisible_faults,
@@ -158,6 +159,11 @@ def _compare(
 
 def _with_sensors(detector: Any, sensors: list[Any], X: Any) -> tuple[Any, Any]:
     """An unfitted copy of the detector for these outputs, and the columns of X that it reads."""
+    if isinstance(detector, FusionDetector):
+        raise ValueError(
+            "The members of a FusionDetector choose their own columns, so sensor sets do not "
+            "apply. Compare fusions of different members instead."
+        )
     copy, model = clone(detector), getattr(detector, "model", None)
     if model is not None:
         model = model_of(copy)

@@ -13,7 +13,13 @@ from sklearn.exceptions import NotFittedError
 
 from .._typing import Floats
 from ..decisions import Generator, InnovationResiduals, WindowResiduals
-from ..detectors import StepGLRDetector, TrackingSubspaceDetector
+from ..detectors import (
+    FusionDetector,
+    NonlinearParityDetector,
+    ParticleFilterDetector,
+    StepGLRDetector,
+    TrackingSubspaceDetector,
+)
 from ..detectors._base import BaseDetector
 from ..detectors._known import Plant
 from ..systems import StateSpaceModel, as_matrix
@@ -30,14 +36,29 @@ def require_theory(detector: Any) -> None:
         reason = "an accumulator, whose alarms depend on how long a fault has lasted"
     elif isinstance(detector, TrackingSubspaceDetector):
         reason = "the tracking test, whose power depends on how the plant is driven"
-    elif getattr(detector, "uncertainty", None):
-        reason = "uncertainty, whose effect depends on how the plant is driven"
-    else:
+    elif getattr(detector, "signatures", None) is not None:
+        reason = "signatures, which say nothing of a fault's size"
+    elif not (reason := _beyond_theory(detector)):
         return
     raise ValueError(
-        f"The theory does not cover {reason}. Simulate a faulty log with model.simulate, and score "
-        "the detector on it with skfd.metrics."
+        f"The theory does not cover {reason}. Simulate a faulty log, for a linear model with "
+        "model.simulate, and score the detector on it with skfd.metrics."
     )
+
+
+def _beyond_theory(detector: Any) -> str:
+    """What keeps a detector's residuals from being white with a fixed mean per fault, if any."""
+    if isinstance(detector, NonlinearParityDetector | ParticleFilterDetector):
+        return f"a {type(detector).__name__}, whose power depends on the plant's trajectory"
+    if getattr(detector, "uncertainty", None):
+        return "uncertainty, whose effect depends on how the plant is driven"
+    if not isinstance(detector, FusionDetector):
+        return ""
+    reasons = [_beyond_theory(member) for _, member, _ in detector.detectors]
+    fused: Any = detector._chain.generator if detector.__sklearn_is_fitted__() else None
+    if fused and fused.is_redundant:
+        reasons.append("members whose residuals repeat each other or never move")
+    return next(filter(None, reasons), "")
 
 
 def is_learned(detector: Any) -> bool:
@@ -74,8 +95,8 @@ def model_of(detector: Any) -> StateSpaceModel:
     model = getattr(detector, "model_", getattr(detector, "model", None))
     if not isinstance(model, StateSpaceModel):
         raise ValueError(
-            f"This {type(detector).__name__} has no StateSpaceModel. Give it one as model=, or fit "
-            "a SubspaceIdentifiedDetector."
+            f"This {type(detector).__name__} has no StateSpaceModel. Use a detector that is given "
+            "one as model=, or fit a SubspaceIdentifiedDetector."
         )
     return model
 

@@ -1,31 +1,60 @@
 """The residuals of several chains, whitened together."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import linalg
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
+from ..windows import solve_missing, window_law
 from ._chain import Chain, Decisions
 from ._residuals import Residuals, WhiteGenerator, WindowResiduals
 
-_SURE = 4.0  # a member's statistic counts up to this many thresholds
+_RIDGE = 0.05  # noise that keeps members harmless when they disagree about a shared relation
+_SURE = 3.0  # a member's largest misfit to a signature; an unknown fault has a misfit of 1
 
 
 @dataclass(frozen=True)
 class FusedResiduals(WhiteGenerator):
     """Each of `members` decides on its `columns`; `joint` whitens their residuals, side by side.
 
-    A member that lacks a value counts as missing as a whole, unless all of them do. `signatures`
-    has a row per fault and a column per member: 1 if that reacts, 0 if not, NaN for either.
+    `resting` is each member's median statistic in health. `signatures` has a row per fault and a
+    column per member: 1 if that reacts, 0 if not, NaN for either.
     """
 
     members: tuple[Chain, ...]
     columns: tuple[Ints, ...]
-    joint: WindowResiduals | None = None
+    joint: WindowResiduals
+    resting: Floats
     signatures: Floats | None = None
 
-    is_filtered = True
+    @classmethod
+    def fit(cls, members: Sequence[Chain], columns: Sequence[Ints], runs: Iterable[Floats]) -> Self:
+        """Learn the members' joint law from runs of healthy rows."""
+        members, sizes = tuple(members), [member.generator.size for member in members]
+        found = [
+            [member.step(run[:, at], None)[0] for member, at in zip(members, columns, strict=True)]
+            for run in runs
+        ]
+        values = np.vstack([np.hstack([each.residuals.values for each in run]) for run in found])
+        statistics = np.hstack([[each.statistic for each in run] for run in found])
+        decided = np.hstack([[each.decided for each in run] for run in found]).all(axis=0)
+        whole = np.hstack([[_whole(each) for each in run] for run in found]).all(axis=0)
+        if decided.sum() < (needed := max(int(1.25 * sum(sizes)), 2)):
+            raise ValueError(
+                f"Too few healthy rows: whitening the members' {sum(sizes)} residuals together "
+                f"needs {needed} rows that all of them decide, not {decided.sum()}."
+            )
+        patchy = whole.sum() < max(needed, decided.sum() / 2)
+        law = window_law(values, np.flatnonzero(decided if patchy else whole), 1)
+        roots = [law.root, _RIDGE * np.eye(sum(sizes))]
+        if patchy:  # missing values have shortened the residuals
+            blocks = np.split(law.root, np.cumsum(sizes)[:-1])
+            roots.append(linalg.block_diag(*map(_shortfall, blocks)))
+        joint = WindowResiduals.from_law(np.eye(sum(sizes)), replace(law, root=np.hstack(roots)))
+        return cls(members, tuple(columns), joint, np.median(statistics[:, decided], axis=1))
 
     @property
     def length(self) -> int:
@@ -33,55 +62,82 @@ class FusedResiduals(WhiteGenerator):
 
     @property
     def size(self) -> int:
-        return sum(member.generator.size for member in self.members)
+        return self.joint.size
+
+    @property
+    def root(self) -> Floats:
+        return self.joint.root
+
+    @property
+    def is_redundant(self) -> bool:
+        """Whether some residuals only repeat others, which leaves fewer degrees of freedom."""
+        return bool(linalg.svdvals(self.root)[-1] < 3 * _RIDGE)
+
+    is_filtered: ClassVar[bool] = property(  # type: ignore[assignment]
+        lambda self: any(each.generator.is_filtered or each.accumulator for each in self.members)
+    )
 
     def __call__(self, rows: Floats, state: Any) -> tuple[Residuals, Any]:
         """Return a residual per row, NaN where there is none, and the state to continue from."""
         seen, states = state or (0, [None] * len(self.members))
-        steps = [
-            member.step(rows[:, columns], own)
-            for member, columns, own in zip(self.members, self.columns, states, strict=True)
-        ]
-        found = [decisions for decisions, _ in steps]
-        values = np.hstack(
-            [np.where(_whole(each)[:, None], each.residuals.values, np.nan) for each in found]
-        )
-        # With no whole member, the shortened residuals are still better than none.
-        spare = np.hstack(
-            [np.where(each.decided[:, None], each.residuals.values, np.nan) for each in found]
-        )
-        none_whole = np.isnan(values).all(axis=1)
-        values[none_whole] = spare[none_whole]
-        residuals = self.joint(values, None)[0] if self.joint else Residuals(values)
-        residuals.values[: max(self.length - 1 - seen, 0)] = np.nan
-        if self.joint:
-            residuals = replace(
-                residuals, signals=self._match(found), shares=self._shares(found, rows)
-            )
-        return residuals, (min(seen + len(rows), self.length), [own for _, own in steps])
+        found, after, shares = [], [], np.zeros(rows.shape)
+        for member, at, before in zip(self.members, self.columns, states, strict=True):
+            decisions, own = member.step(rows[:, at], before)
+            shares[:, at] = np.maximum(shares[:, at], member.contributions(decisions.residuals))
+            found.append(decisions)
+            after.append(own)
+        residuals = self._whiten(found, early=max(self.length - 1 - seen, 0))
+        residuals.signals, residuals.shares = self._match(found), shares
+        return residuals, (min(seen + len(rows), self.length), after)
 
-    def _shares(self, found: list[Decisions], rows: Floats) -> Floats:
-        """A column's contribution is the largest that any member gives it."""
-        shares = np.zeros(rows.shape)
-        for member, columns, each in zip(self.members, self.columns, found, strict=True):
-            shares[:, columns] = np.maximum(
-                shares[:, columns], member.contributions(each.residuals)
-            )
-        return shares
+    def _whiten(self, found: list[Decisions], early: int) -> Residuals:
+        """Whiten all but the `early` rows, leaving out just what missing values could explain."""
+        values = np.hstack([each.residuals.values for each in found])
+        values = values @ self.joint.matrix.T - self.joint.offset
+        residuals = Residuals(values)
+        if not all(_whole(each)[early:].all() for each in found):
+            marks, moves = zip(*map(_unknowns, found), strict=True)
+            missing, effects = np.hstack(marks), self.joint.matrix @ linalg.block_diag(*moves)
+            amounts, lost = solve_missing(values, effects, missing)
+            residuals = Residuals(values + amounts @ effects.T, None, missing, lost, effects)
+        residuals.values[:early] = np.nan
+        return residuals
 
     def _match(self, found: list[Decisions]) -> Floats | None:
         """Score each signature, and last an unknown one, by how far the members depart from it."""
         if self.signatures is None:
             return None
-        pairs = zip(self.members, found, strict=True)
-        levels = np.column_stack(
-            [np.where(each.decided, each.statistic / member.threshold, 1) for member, each in pairs]
-        )
-        loud, quiet = (levels - 1).clip(0, _SURE - 1), (_SURE - 1) * (1 - levels).clip(min=0)
+        levels = np.ones((len(found[0].decided), len(found)))  # 0 at rest, 1 at the threshold
+        for k, (member, each) in enumerate(zip(self.members, found, strict=True)):
+            rest = self.resting[k] if self.resting[k] < member.threshold else 0
+            levels[each.decided, k] = (each.statistic[each.decided] - rest) / (
+                member.threshold - rest
+            )
+        loud, quiet = (levels - 1).clip(0, _SURE), _SURE * (1 - levels).clip(0, 1)
         misfit = loud @ (self.signatures == 0).T + quiet @ (self.signatures == 1).T
-        scores = -np.c_[misfit, np.full(len(misfit), _SURE - 2)]
+        scores = -np.c_[misfit, np.ones(len(misfit))]
         return np.stack([scores, np.full_like(scores, np.nan)], axis=2)
 
 
-def _whole(found: Decisions) -> Any:
-    return found.decided & (found.residuals.lost is None or found.residuals.lost == 0)
+def _whole(found: Decisions) -> Bools:
+    """The rows whose residuals no missing value has touched."""
+    lost = found.residuals.lost
+    return found.decided if lost is None else found.decided & (lost == 0)
+
+
+def _unknowns(found: Decisions) -> tuple[Bools, Floats]:
+    """What a member lacks in each row, and how each of those things moves its residuals.
+
+    That is some values of its window or, if it cannot tell which, all its residuals.
+    """
+    own, size = found.residuals, found.residuals.values.shape[1]
+    if own.missing is None or own.effects is None:
+        return np.tile(~_whole(found)[:, None], size), np.eye(size)
+    decided = found.decided[:, None]
+    return np.c_[np.tile(~decided, size), own.missing & decided], np.c_[np.eye(size), own.effects]
+
+
+def _shortfall(root: Floats) -> Floats:
+    """The root of the noise that raises the covariance root rootᵀ to at least the identity."""
+    variances, axes = np.linalg.eigh(root @ root.T)
+    return axes * np.sqrt((1 - variances).clip(min=0))

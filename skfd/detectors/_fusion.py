@@ -1,8 +1,10 @@
 """Several detectors, each on its own columns, joined into one."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,15 +13,9 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from .._typing import Bools, Floats, Ints
-from ..decisions import (
-    Accumulator,
-    Chain,
-    FusedResiduals,
-    SignalIsolator,
-    WindowResiduals,
-    match_chi2,
-)
-from ..windows import N_BLOCKS, block_edges, row_ages, window_law
+from ..decisions import Accumulator, Chain, FusedResiduals, SignalIsolator, match_chi2
+from ..systems import StateSpaceModel
+from ..windows import N_BLOCKS, block_edges, row_ages
 from ._base import BaseDetector
 from ._classes import Targets
 from ._fitting import Design
@@ -28,6 +24,7 @@ from ._log import Columns, Log
 from ._training import Training
 
 _Member = tuple[str, BaseDetector, Columns]
+_SAMPLE = 50_000  # rows that suffice for the joint covariance
 
 
 class FusionDetector(BaseDetector):
@@ -40,16 +37,16 @@ class FusionDetector(BaseDetector):
     Parameters
     ----------
     detectors : list of (name, detector, columns)
-        As in scikit-learn's `ColumnTransformer`; `columns` None means all. A grid search reaches
-        a member's parameters as `<name>__<parameter>`.
+        As in scikit-learn's `ColumnTransformer`; `columns` is a list, or None for all. A grid
+        search reaches a member's parameters as `<name>__<parameter>`.
     signatures : DataFrame or dict, optional
         Labels without labelled faults. It has a row per fault and a column per member: 1 if the
         fault makes that member raise an alarm, 0 if not, NaN for either. As a dict, it maps each
         fault to the names of the members that react. Without it, faults are learned from `y`.
     {shared}
 
-    A `window_length` other than "auto" is set on every member. The members' own thresholds and
-    accumulators matter only for `signatures`.
+    A `window_length` other than "auto" is set on every member. The members' own tests, thresholds
+    and accumulators matter only for `signatures`.
 
     Attributes
     ----------
@@ -73,7 +70,7 @@ class FusionDetector(BaseDetector):
         self,
         detectors: Sequence[_Member] = (),
         *,
-        signatures: pd.DataFrame | dict[str, Sequence[str]] | None = None,
+        signatures: pd.DataFrame | Mapping[Any, Sequence[str]] | None = None,
         window_length: int | str = "auto",
         false_alarm_rate: float = 0.01,
         threshold: float | str = "auto",
@@ -95,7 +92,7 @@ class FusionDetector(BaseDetector):
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters and, if `deep`, each member with its own."""
         parameters = super().get_params(deep)
-        for name, detector, _ in self._members(strict=False) if deep else ():
+        for name, detector, _ in _well_formed(self.detectors) if deep else ():
             own = {f"{name}__{key}": value for key, value in detector.get_params().items()}
             parameters |= {name: detector} | own
         return parameters
@@ -103,145 +100,164 @@ class FusionDetector(BaseDetector):
     def set_params(self, **parameters: Any) -> Self:
         """Set parameters, replace members by name, or set theirs as `<name>__<parameter>`."""
         self.detectors = parameters.pop("detectors", self.detectors)
-        members = self._members(strict=False)
+        members = _well_formed(self.detectors)
         if any(name in parameters for name, _, _ in members):
             self.detectors = [(name, parameters.pop(name, old), at) for name, old, at in members]
         return super().set_params(**parameters)
 
-    def _members(self, strict: bool = True) -> list[_Member]:
-        members = self.detectors if isinstance(self.detectors, list | tuple) else []
-        valid = [
-            member
-            for member in members
-            if isinstance(member, tuple | list)
-            and len(member) == 3
-            and isinstance(member[1], BaseDetector)
-        ]
-        if strict:
-            if not valid or len(valid) < len(members):
-                raise ValueError(
-                    f"detectors must list (name, detector, columns), not {self.detectors!r}."
-                )
-            names = [str(member[0]) for member in valid]
-            if len(set(names) - set(super().get_params(False))) < len(names) or "__" in " ".join(
-                names
-            ):
-                raise ValueError(
-                    f"The names {names} must differ, from each other and from the parameters, "
-                    "and hold no '__'."
-                )
-        return valid  # type: ignore[return-value]
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if not (names := [name for name, _, _ in _well_formed(self.detectors)]):
+            raise ValueError(
+                "detectors must list (name, detector, columns), with a detector of skfd and a "
+                f"list of columns or None, not {self.detectors!r}."
+            )
+        if len(set(names) - set(self.get_params(False))) < len(names) or "__" in " ".join(names):
+            raise ValueError(
+                f"The names {names} must differ, from each other and from the parameters, and "
+                "hold no '__'."
+            )
+
+    def _fit(self, training: Training, targets: Targets) -> None:
+        super()._fit(training, _TableTargets(**vars(targets)))
 
     def _design(self, training: Training) -> Design:
-        members, log = self._members(), training.log
-        columns = tuple(log.positions(at, f"The member {name!r}") for name, _, at in members)
-        faults, signatures = self._signatures([name for name, _, _ in members])
-        prepare(training, np.empty(0, dtype=np.intp), 1)
+        log, names = training.log, [name for name, _, _ in self.detectors]
+        faults, signatures = _read_signatures(self.signatures, names)
+        columns, inputs = self._columns(log)
+        prepare(training, inputs, "auto")
         healthy = training.healthy_rows()
-        fitted = self._fit_members(log, columns, healthy, calibrate=True)
-        self.named_detectors_ = Bunch(
-            **{member[0]: one for member, one in zip(members, fitted, strict=True)}
-        )
-        generator = replace(_fuse(fitted, columns, log, healthy), signatures=signatures)
-        isolator = (
-            SignalIsolator(np.full((len(faults), generator.size), np.nan)) if faults else None
-        )
+        members, fused = self._fuse(log, columns, healthy)
+        self.named_detectors_ = Bunch(**dict(zip(names, members, strict=True)))
+        isolator = SignalIsolator(np.full((len(faults), fused.size), np.nan)) if faults else None
+        chain = Chain(replace(fused, signatures=signatures), isolator=isolator)
+        return Design(chain, partial(self._held_out, log, healthy, fused), fault_names=faults)
 
-        def held_out(rate: float, accumulated: bool) -> Floats:
-            ends = np.flatnonzero(row_ages(log.starts, healthy) >= generator.length)
-            edges, statistics = block_edges(len(ends)), []
-            for block in np.split(ends, edges[1:-1]):
-                rest = healthy.copy()
-                rest[block[0] - generator.length + 1 : block[-1] + 1] = False
-                with warnings.catch_warnings(action="ignore"):  # the final fit has warned already
-                    fold = _fuse(
-                        self._fit_members(log, columns, rest, calibrate=False), columns, log, rest
-                    )
-                block = block[: int(2000 / rate) // N_BLOCKS]
-                first = block[0] - generator.length + 1
-                scan = [
-                    found
-                    for _, found in Chain(fold).scan(
-                        log.values, log.starts | np.roll(~healthy, 1), first, block[-1] + 1
-                    )
-                ]
-                energy = np.concatenate(
-                    [np.where(found.decided, found.statistic, np.nan) for found in scan]
-                )[block - first]
-                statistics.append(match_chi2(energy[~np.isnan(energy)], fold.size, generator.size))
-            return np.concatenate(statistics)[:, None]
+    def _columns(self, log: Log) -> tuple[list[Ints], Ints]:
+        """Each member's columns, and those that are no member's output, and so may jump."""
+        columns, inputs = [], np.arange(log.values.shape[1])
+        for name, detector, wanted in self.detectors:
+            with _blaming(name):
+                if not len(at := log.positions(wanted, "columns")):
+                    raise ValueError("columns is empty. List some, or give None for all.")
+                model = getattr(detector, "model", None)
+                model = model if isinstance(model, StateSpaceModel) else None
+                outputs = log.select(at).split_columns(getattr(detector, "inputs", None), model)[1]
+            columns.append(at)
+            inputs = np.setdiff1d(inputs, at[outputs])
+        return columns, inputs
 
-        return Design(Chain(generator, isolator=isolator), held_out, fault_names=faults)
-
-    def _fit_members(
-        self, log: Log, columns: Sequence[Ints], healthy: Bools, calibrate: bool
-    ) -> list[BaseDetector]:
-        fitted = []
-        for (name, template, _), at in zip(self._members(), columns, strict=True):
-            member = clone(template)
-            if self.window_length != "auto":
-                member.set_params(window_length=self.window_length)
-            if not calibrate:
-                member.set_params(threshold=1.0, accumulator=None)
-            own = log.select(at)
+    def _fuse(
+        self, log: Log, columns: Sequence[Ints], rows: Bools, **overrides: Any
+    ) -> tuple[list[BaseDetector], FusedResiduals]:
+        """Fit the members, and then their joint law, on the marked rows."""
+        overrides |= {"normal_label": None, "unknown_label": None}
+        if self.window_length != "auto":
+            overrides["window_length"] = self.window_length
+        members = []
+        for (name, detector, _), at in zip(self.detectors, columns, strict=True):
+            # `save` knows a function by its identity, so a callable object must not be copied.
+            functions = {key: f for key, f in detector.get_params().items() if callable(f)}
+            member = clone(detector).set_params(**functions, **overrides)
             member.n_features_in_ = len(at)
-            if own.names:
-                member.feature_names_in_ = np.array(own.names, dtype=object)
+            if hasattr(self, "feature_names_in_"):
+                member.feature_names_in_ = self.feature_names_in_[at]
+            with _blaming(name), member._fitting():
+                training = Training.of(log.select(at), (~rows).astype(np.intp))
+                member._fit(training, Targets.of(None, 1, None))
+            members.append(member)
+        chains = [replace(member._chain, isolator=None) for member in members]
+        return members, FusedResiduals.fit(chains, columns, _runs(log, rows))
+
+    def _held_out(
+        self, log: Log, healthy: Bools, fused: FusedResiduals, rate: float, accumulated: bool
+    ) -> Floats:
+        """The statistic on each block of healthy windows, with everything refitted without it."""
+        ages = row_ages(log.starts, healthy)
+        ends, statistics = np.flatnonzero(ages >= fused.length), []
+        for block in np.split(ends, block_edges(len(ends))[1:-1]):
+            rest = healthy.copy()
+            rest[block[0] - fused.length + 1 : block[-1] + 1] = False
             try:
-                with member._fitting():
-                    member._fit(
-                        Training.of(own, (~healthy).astype(np.intp)), Targets.of(None, 1, None)
-                    )
+                with warnings.catch_warnings(action="ignore"):  # the final fit has warned already
+                    _, fold = self._fuse(log, fused.columns, rest, threshold=1.0, accumulator=None)
             except ValueError as error:
-                raise ValueError(f"In the member {name!r}: {error}") from error
-            fitted.append(member)
-        return fitted
+                raise ValueError(f"With a tenth of the rows held out: {error}") from error
+            block = block[: int(2000 / rate) // N_BLOCKS]
+            first = block[0] + 1 - min(ages[block[0]], fused.length + 50)  # filters must settle
+            scan = Chain(fold).scan(log.values, ages <= 1, first, block[-1] + 1)
+            energy = np.hstack([np.where(f.decided, f.statistic, np.nan) for _, f in scan])
+            energy = energy[block - first]
+            statistics.append(match_chi2(energy[~np.isnan(energy)], fold.size, fused.size))
+        return np.concatenate(statistics)[:, None]
 
-    def _signatures(self, names: list[str]) -> tuple[list[str], Floats | None]:
-        """The faults' names, and the table with a column per member."""
-        table = self.signatures
-        if table is None:
-            return [], None
-        if isinstance(table, dict):
-            rows = [
-                dict.fromkeys(names, 0) | dict.fromkeys([own] if isinstance(own, str) else own, 1)
-                for own in table.values()
-            ]
-            table = pd.DataFrame(rows, index=list(table))
-        if not isinstance(table, pd.DataFrame) or set(table.columns) != set(names):
-            found = list(getattr(table, "columns", []))
-            raise ValueError(f"signatures must speak of the members {names}, not of {found}.")
-        values = table[names].to_numpy(np.float64)
-        if not np.isin(values[~np.isnan(values)], [0, 1]).all():
-            raise ValueError("signatures may hold only 0, 1 and NaN.")
-        if len(alike := table.index[table.duplicated(keep=False) | ~(values != 0).any(axis=1)]):
+
+class _TableTargets(Targets):
+    """The labels of a signature table are kept as they are, also if they are numbers."""
+
+    def named_by(self, fault_names: Sequence[Any]) -> tuple[Any, list[Any]]:
+        faults, text = list(fault_names), isinstance(fault_names[0], str)
+        normal = "normal" if text and not self.given and self.normal == 0 else self.normal
+        if normal in faults or any(isinstance(f, str) != isinstance(normal, str) for f in faults):
             raise ValueError(
-                f"The faults {list(alike)} have the same signature as another, or as none."
+                f"The faults {faults} in signatures must differ from the healthy label "
+                f"{normal!r}, and be of its type."
             )
-        return list(map(str, table.index)), values
+        if strangers := [label for label in self.faults if label not in faults]:
+            raise ValueError(f"y holds the labels {strangers}, but signatures has only {faults}.")
+        return normal, faults
 
 
-def _fuse(
-    members: Sequence[BaseDetector], columns: tuple[Ints, ...], log: Log, healthy: Bools
-) -> FusedResiduals:
-    """Learn the members' joint covariance on the healthy rows."""
-    apart = FusedResiduals(
-        tuple(replace(member._chain, isolator=None) for member in members), columns
-    )
-    rows = np.flatnonzero(healthy)[: max(50_000, 20 * apart.size)]
+def _well_formed(members: Any) -> list[_Member]:
+    """The members, or none if any of them is not (name, detector, columns)."""
+
+    def valid(member: Any) -> bool:
+        match member:
+            case (str(), BaseDetector(), columns):
+                return not (isinstance(columns, slice) or callable(columns))
+        return False
+
+    return list(members) if isinstance(members, Sequence) and all(map(valid, members)) else []
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Name the member in its errors, and drop the warnings that the whole has given already."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*NaN in nearly all|Too few healthy rows")
+            yield
+    except ValueError as error:
+        raise ValueError(f"In the member {name!r}: {error}") from error
+
+
+def _runs(log: Log, marked: Bools) -> list[Floats]:
+    """The marked rows as runs of neighbours; of a long log, stretches from all over it."""
+    rows = np.flatnonzero(marked)
+    rows = rows[np.arange(len(rows)) // 2000 % max(len(rows) // _SAMPLE, 1) == 0]
     starts = log.starts[rows] | (np.diff(rows, prepend=-2) > 1)
-    parts = [
-        apart(run, None)[0].values
-        for run in np.split(log.values[rows].astype(np.float64), np.flatnonzero(starts)[1:])
-    ]
-    residuals = np.vstack(parts)
-    whole = np.flatnonzero(~np.isnan(residuals).any(axis=1))
-    if len(whole) < 1.25 * apart.size + 15:
+    return np.split(log.values[rows], np.flatnonzero(starts)[1:])
+
+
+def _read_signatures(table: Any, names: list[str]) -> tuple[list[Any], Floats | None]:
+    """The faults' labels, and their signatures with a column per member."""
+    if table is None:
+        return [], None
+    if isinstance(table, Mapping):
+        reacting = [[own] if isinstance(own, str) else own for own in table.values()]
+        rows = [dict.fromkeys(names, 0) | dict.fromkeys(own, 1) for own in reacting]
+        table = pd.DataFrame(rows, index=list(table))
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        raise ValueError(f"signatures must be a DataFrame or dict of some faults, not {table!r}.")
+    if sorted(table.columns, key=str) != sorted(names):
+        raise ValueError(f"signatures must speak of the members {names}, not of {list(table)}.")
+    if not (table.isin([0, 1]) | table.isna()).to_numpy().all():
+        raise ValueError("signatures may hold only 0, 1 and NaN.")
+    values = table[names].to_numpy(np.float64, na_value=np.nan)
+    alike = table.duplicated(keep=False) | table.index.duplicated() | (values == 0).all(axis=1)
+    if alike.any():
         raise ValueError(
-            f"Too few healthy rows: whitening the members' {apart.size} residuals together needs "
-            f"{int(1.4 * apart.size) + 20} rows that all of them decide, not {len(whole)}."
+            f"The faults {list(table.index[alike])} need a name and a signature of their own, in "
+            "which some member reacts."
         )
-    law = window_law(residuals, whole, 1)
-    # Members may share a relation. A little noise keeps their disagreement about it harmless.
-    law = replace(law, root=np.c_[law.root, 0.05 * np.eye(apart.size)])
-    return replace(apart, joint=WindowResiduals.from_law(np.eye(apart.size), law))
+    return table.index.tolist(), values

@@ -7,7 +7,7 @@ either, raise the format's version and migrate older documents; the saved fixtur
 import dataclasses
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -110,15 +110,9 @@ class Encoder:
             entry = f"arrays/{len(self.arrays)}.npy"
             self.arrays[entry] = value
             return {"type": "array", "entry": entry}
-        if isinstance(value, list | range):
-            return [self.encode(item, f"{name}[{k}]") for k, item in enumerate(value)]
-        if isinstance(value, tuple):
-            if len(value) == 3 and type(value[1]) in _DETECTORS.values():  # a member of a fusion
-                self._prefix += f"{value[0]}__"
-                items = self.encode(list(value))
-                self._prefix = self._prefix.removesuffix(f"{value[0]}__")
-                return {"type": "tuple", "items": items}
-            return {"type": "tuple", "items": self.encode(list(value), name)}
+        if isinstance(value, list | range | tuple):
+            items = self._items(value, name)
+            return {"type": "tuple", "items": items} if isinstance(value, tuple) else items
         if isinstance(value, Mapping):
             return {
                 "type": "bunch" if isinstance(value, Bunch) else "dict",
@@ -132,6 +126,15 @@ class Encoder:
             name = self._functions.setdefault(id(value), self._prefix + name)
             return {"type": "function", "name": name}
         raise TypeError(f"Cannot save {name or 'a value'}: it is a {type(value).__name__}.")
+
+    def _items(self, values: Sequence[Any], name: str) -> list[Any]:
+        outer = self._prefix
+        match values:
+            case (str(member), BaseEstimator(), _):  # its functions are named as in set_params
+                self._prefix += f"{member}__"
+        items = [self.encode(item, f"{name}[{k}]") for k, item in enumerate(values)]
+        self._prefix = outer
+        return items
 
     def _object(self, value: Any) -> dict[str, Any]:
         if dataclasses.is_dataclass(value):

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import skfd
-from tests.io.saved.make import cases
+from tests.io.saved.make import FUNCTIONS, cases
 
 CASES = {name: case for name, *case in cases()}
 
@@ -47,7 +47,7 @@ def test_any_way_of_feeding_a_log_equals_diagnose(
     ):
         if k == restart:
             skfd.save(monitor, path := tmp_path_factory.mktemp("state") / "monitor")
-            monitor = skfd.load(path)
+            monitor = skfd.load(path, functions=FUNCTIONS)
         block = log.iloc[first:stop]
         if k % 4 == 0:
             parts.append(monitor.update(block))

@@ -15,7 +15,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
 import skfd
-from tests.io.saved.make import cases
+from tests.io.saved.make import FUNCTIONS, MONITOR_ROWS, cases
 
 SAVED = sorted((Path(__file__).parent / "saved").glob("v*/*.skfd"))
 EXAMPLE = Path(__file__).parent / "saved/v1/parity.skfd"
@@ -25,7 +25,7 @@ EXAMPLE = Path(__file__).parent / "saved/v1/parity.skfd"
 def test_a_loaded_detector_is_the_one_that_was_saved(case, tmp_path):
     _, detector, training, log = case
     skfd.save(detector.fit(*training), tmp_path / "first")
-    loaded = skfd.load(tmp_path / "first")
+    loaded = skfd.load(tmp_path / "first", functions=FUNCTIONS)
     pd.testing.assert_frame_equal(loaded.diagnose(log), detector.diagnose(log))
     assert vars(loaded).keys() == vars(detector).keys()
     skfd.save(loaded, tmp_path / "second")
@@ -36,10 +36,19 @@ def test_a_loaded_detector_is_the_one_that_was_saved(case, tmp_path):
 def test_files_of_every_format_version_open_and_decide_as_they_did(path):
     log = pd.read_csv(path.with_suffix(".csv"), index_col=0)
     statistic, label = log.pop("statistic"), log.pop("label")
-    detector = skfd.load(path)
-    found = detector.diagnose(log)
-    np.testing.assert_allclose(found.statistic, statistic, rtol=1e-6, atol=1e-6)
-    assert found.label.tolist() == label.tolist()
+    detector = skfd.load(path, functions=FUNCTIONS)
+    if isinstance(detector, skfd.Monitor):
+        statistic, label = statistic.iloc[MONITOR_ROWS:], label.iloc[MONITOR_ROWS:]
+        found, detector = detector.update(log.iloc[MONITOR_ROWS:]), detector.detector
+    else:
+        found = detector.diagnose(log)
+    if isinstance(detector, skfd.ParticleFilterDetector):
+        # One rounding or a new numpy may change every later draw: allow for sampling error.
+        assert np.median(np.abs(np.sqrt(found.statistic) - np.sqrt(statistic))) < 0.5
+        assert np.mean(found.label == label) > 0.8
+    else:
+        np.testing.assert_allclose(found.statistic, statistic, rtol=1e-6, atol=1e-6)
+        assert found.label.tolist() == label.tolist()
     assert clone(detector).get_params().keys() == detector.get_params().keys()
 
 
@@ -48,7 +57,7 @@ def test_every_detector_has_a_saved_file():
     for path in SAVED:
         with zipfile.ZipFile(path) as archive:
             saved.add(json.loads(archive.read("skfd.json"))["content"]["type"])
-    assert saved >= {name for name in skfd.__all__ if name.endswith("Detector")}
+    assert saved >= {name for name in skfd.__all__ if name.endswith(("Detector", "Monitor"))}
 
 
 @given(st.floats(0.001, 0.999))

@@ -6,10 +6,32 @@ Run it once for each format version. The files of earlier versions are never wri
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import skfd
 from skfd.datasets import dc_motor_model, make_aircraft, make_dc_motor
 from skfd.io._saving import FORMAT_VERSION
+
+
+def drain(level, inflow, leak):
+    return (0.8 - leak) * level + inflow
+
+
+def gauge(level, inflow):
+    return level + 0.1 * np.tanh(level)
+
+
+FUNCTIONS = {"f": drain, "h": gauge}
+MONITOR_ROWS = 40  # the saved monitor has seen this many rows of its log
+
+
+def tank(n_rows, seed):
+    """A log of `drain` and `gauge` that leaks in its last 20 rows."""
+    rng, level, rows = np.random.default_rng(seed), 5.0, []
+    for t, inflow in enumerate(rng.uniform(0.5, 1.5, n_rows)):
+        rows.append([inflow, gauge(level, inflow) + rng.normal(0, 0.4)])
+        level = drain(level, inflow, 0.12 * (t >= n_rows - 20)) + rng.normal(0, 0.1)
+    return pd.DataFrame(rows, columns=["inflow", "level"])
 
 
 def cases():
@@ -38,18 +60,39 @@ def cases():
         ),
         "tracking": skfd.TrackingSubspaceDetector(known, changes="B", **short),
     }
+    members = [
+        ("known", skfd.ParitySpaceDetector(known, covariance="model"), None),
+        ("speed", skfd.ParitySpaceDetector(inputs=[0], order=1, accumulator=skfd.Ewma()), [0, 2]),
+    ]
+    signatures = pd.DataFrame({"known": 1, "speed": [1, 0]}, index=["speed", "angle"])
+    table = skfd.FusionDetector(members, signatures=signatures, threshold=25, **short)
+    detectors["fusion"] = skfd.FusionDetector(members, threshold=25, **short)
+    yield "fusion_table", table, (motor[0].iloc[:600],), log
     for name, detector in detectors.items():
         yield name, detector, motor, log
     aircraft = make_aircraft(600, 60, faults=["pitch_offset"], random_state=0)
     log = make_aircraft(30, 20, faults=["pitch_offset"], random_state=1)[0]
     yield "pca", skfd.PCADetector(window_length=2, accumulator=skfd.Ewma()), aircraft, log
+    plant = {"inputs": [0], "x0": [5], "Q": 0.01, "R": 0.16, "parameters": {"leak": 0}}
+    plant |= FUNCTIONS | short | {"threshold": 12}
+    training, log = (tank(70, 0).iloc[:50],), tank(50, 1)
+    yield "nonlinear", skfd.NonlinearParityDetector(**plant), training, log
+    yield "particle", skfd.ParticleFilterDetector(P0=0.1, n_particles=100, **plant), training, log
+
+
+def write(path, saved, detector, log):
+    skfd.save(saved, path)
+    log.join(detector.diagnose(log)[["statistic", "label"]]).to_csv(path.with_suffix(".csv"))
 
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / f"v{FORMAT_VERSION}"
     folder.mkdir(exist_ok=True)
     for name, detector, training, log in cases():
-        if not (folder / f"{name}.skfd").exists():
-            skfd.save(detector.fit(*training), folder / f"{name}.skfd")
-            log = log.round(5)
-            log.join(detector.diagnose(log)[["statistic", "label"]]).to_csv(folder / f"{name}.csv")
+        log = log.round(5)
+        if not (path := folder / f"{name}.skfd").exists():
+            write(path, detector.fit(*training), detector, log)
+        if name == "subspace" and not (path := folder / "monitor.skfd").exists():
+            monitor = detector.set_params(accumulator=skfd.Cusum()).fit(*training).monitor()
+            monitor.update(log.iloc[:MONITOR_ROWS])
+            write(path, monitor, detector, log)
