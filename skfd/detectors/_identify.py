@@ -140,10 +140,10 @@ class Plan:
                 "rows, so its effect cannot be learned: the plant's response may raise alarms.",
                 stacklevel=5,
             )
-        if feedthrough == "auto":
+        if feedthrough == "auto" and order != 0:  # without states, inputs can only act at once
             direct = ~under_feedback(blocks.law.head(past + 1), inputs, outputs)
         else:
-            direct = np.full(len(inputs), feedthrough)
+            direct = np.full(len(inputs), bool(feedthrough))
         if isinstance(order, str):
             predictor = Predictor.of(blocks.law, past, ahead, inputs, outputs, direct)
             order = predictor.significant_order()

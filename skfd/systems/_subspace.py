@@ -111,17 +111,23 @@ def _regress(targets: Floats, regressors: Floats) -> tuple[Floats, Floats]:
 
 
 def under_feedback(law: WindowLaw, inputs: Ints, outputs: Ints) -> Bools:
-    """Mark the inputs that earlier outputs help to predict.
+    """Mark the inputs that a controller seems to set from the outputs of their own row.
 
     Within one row, a controller's reaction to an output and the plant's direct reaction to the
-    input look alike. So an input under feedback is taken to act with a delay.
+    input look alike. So an input under feedback is taken to act with a delay. Earlier outputs help
+    to predict such an input, but also one that is merely measured with noise. What sets a
+    controller apart is that it moves the input against the input's own later effect.
     """
     past = law.length - 1
     if not past or not len(inputs):
         return np.zeros(len(inputs), dtype=bool)
-    order = np.r_[law.positions(range(past), inputs), law.positions(range(past), outputs)]
-    factor = lower_root(law.root[np.r_[order, law.positions([past], inputs)]]).T
-    without = np.sum(factor[past * len(inputs) :, len(order) :] ** 2, axis=0)
-    with_outputs = np.sum(factor[len(order) :, len(order) :] ** 2, axis=0)
-    evidence = (law.count - len(order)) * np.log(without / with_outputs)
-    return evidence > stats.chi2.isf(1e-4, past * len(outputs))
+    before = np.r_[law.positions(range(past), inputs), law.positions(range(past), outputs)]
+    now = law.positions([past], np.r_[outputs, inputs])
+    root, k, p = lower_root(law.root[np.r_[before, now]]), len(before), len(outputs)
+    y, u = root[k : k + p], root[k + p :]
+    without, given = (np.sum(u[:, first:] ** 2, axis=1) for first in (past * len(inputs), k))
+    helped = (law.count - k) * np.log(without / given) > stats.chi2.isf(1e-4, past * p)
+
+    effects = invert_lower(y[:, k : k + p]) @ y[:, :k] @ invert_lower(root[:k, :k])
+    later = effects[:, : past * len(inputs)].reshape(p, past, len(inputs)).sum(axis=1)
+    return helped & (np.sum(later.T * u[:, k : k + p], axis=1) <= 0)

@@ -55,3 +55,10 @@ def test_daisy_records_are_simulated_as_well_as_by_n4sid(
     u, y = np.hsplit(second, [n_inputs])
     error = np.linalg.norm(y - model.simulate(u, noise=False), axis=0)
     assert np.mean(100 * (1 - error / np.linalg.norm(y - y.mean(axis=0), axis=0))) >= n4sid - 2
+
+
+def test_noise_on_a_measured_input_is_not_taken_for_feedback():
+    rng = np.random.default_rng(0)
+    force = StateSpaceModel(0.95, C=1, Q=1).simulate(10_000, random_state=rng)
+    log = np.c_[force, 2 * force] + 0.2 * rng.normal(size=(10_000, 2))
+    assert identify(log, [0]).D[0, 0] == pytest.approx(2, rel=0.1)
