@@ -42,6 +42,12 @@ class FrozenColumns:
         moves = 100 * np.sqrt(blocks.noise_floor[columns]) * ~np.isin(columns, dead)
         return cls(columns, blocks.total.mean[columns], moves)
 
+    @cached_property
+    def _twins(self) -> Floats:
+        """Each level as it reads in the other of single and double precision."""
+        single = self.levels.clip(-1e38, 1e38).astype(np.float32)
+        return np.where(single == self.levels, single.astype(str).astype(float), single)
+
     def above(self, threshold: float) -> "FrozenColumns":
         """The same, with moves large enough to exceed a high threshold too."""
         return replace(self, moves=self.moves * max(threshold / 1000, 1) ** 0.5)
@@ -50,7 +56,9 @@ class FrozenColumns:
         if not len(self.columns):
             return rows
         change = rows[:, self.columns] - self.levels
-        change[np.abs(change) <= 1e-14 * np.abs(self.levels)] = 0
+        change[
+            (np.abs(change) <= 1e-14 * np.abs(self.levels)) | (rows[:, self.columns] == self._twins)
+        ] = 0
         rows = rows.copy()
         rows[:, self.columns] = self.levels + np.nan_to_num(np.sign(change)) * self.moves
         return rows
@@ -88,7 +96,10 @@ class Chain:
         residuals, window = self.generator(self.frozen(rows), window)
         decided = ~np.isnan(residuals.values[:, 0])
         if residuals.lost is not None:
-            decided &= (residuals.lost < self.generator.size) & ~np.isnan(rows).all(axis=1)
+            idle = self.test.idle if isinstance(self.test, Energy) else 0
+            decided &= (residuals.lost < max(self.generator.size - idle, 1)) & ~np.isnan(rows).all(
+                axis=1
+            )
         if everywhere := np.count_nonzero(decided) == len(rows):
             statistic = self.test(residuals)
         else:

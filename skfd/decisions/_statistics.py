@@ -23,17 +23,22 @@ class Test(Protocol):
 
 @dataclass(frozen=True)
 class Energy:
-    """rᵀr: the test for a fault in any direction."""
+    """rᵀr: the test for a fault in any direction.
+
+    `idle` of the residuals come from columns that never move, and are zero while all is well.
+    """
+
+    idle: int = 0
 
     def __call__(self, residuals: Residuals) -> Floats:
         energy = _squared_norms(residuals.values)
         if residuals.lost is None:
             return energy
-        size = residuals.values.shape[1]
+        size = max(residuals.values.shape[1] - self.idle, 1)
         return match_chi2(energy, size - residuals.lost, size)
 
     def law(self, size: int) -> Any:
-        return stats.chi2(size)
+        return stats.chi2(max(size - self.idle, 1))
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ class BaseDetector(
         """
         with self._fitting():
             log = self._read(X, groups, reset=True)
-            if self.window_length != 1 or self.accumulator is not None:
+            if self._needs_order():
                 log.require_order()
             log.warn_of_clocks()
             targets = Targets.of(y, len(log.values), self.normal_label)
@@ -271,6 +271,9 @@ class BaseDetector(
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             self._evidence(replace(self._chain, threshold=0.0).step(rows, None)[0])
 
+    def _needs_order(self) -> bool:
+        return self.window_length != 1 or self.accumulator is not None
+
     @contextmanager
     def _fitting(self) -> Iterator[None]:
         """Check the parameters, and leave the detector as it was if the fit fails."""
@@ -282,14 +285,18 @@ class BaseDetector(
             self.__dict__ = before
             raise
 
-    def _read(
-        self, X: ArrayLike, groups: ArrayLike | None, reset: bool = False, timed: bool = True
-    ) -> Log:
+    def _read(self, X: ArrayLike, groups: ArrayLike | None, reset: bool = False) -> Log:
         if not reset:
             check_is_fitted(self)
         check_numeric(X)
         values = validate_data(self, X, reset=reset, **ARRAY_CHECKS)
-        return Log.of(X, values, groups, self._clock if timed and not reset else None)
+        log = Log.of(X, values, groups, None if reset else self._clock, training=reset)
+        if not reset and log.names and self._names and log.names != self._names:
+            raise ValueError(
+                f"The columns are {list(log.names)}, but were {list(self._names)} in fit. They "
+                "must be the same, and in the same order."
+            )
+        return log
 
     def _fit(self, training: Training, targets: Targets) -> None:
         design = self._design(training)
@@ -301,7 +308,7 @@ class BaseDetector(
         elif faults:
             chain = replace(chain, isolator=learn_faults(training, chain, faults, self.isolation))
         self._classes = Classes.of(normal, faults, self.unknown_label, targets.dtype)
-        self._clock = training.log.clock
+        self._clock, self._names = training.log.clock, training.log.names
         self._chain = replace(chain, allow_unknown=self.unknown_label is not None)
 
     def _scan(self, log: Log, isolate: bool = True) -> Iterator[tuple[slice, Decisions]]:

@@ -29,6 +29,10 @@ class Classes:
     @classmethod
     def of(cls, normal: Any, faults: Sequence[Any], unknown: Any, like: np.dtype[Any]) -> "Classes":
         """Arrange the labels in an array of the kind that `y` had."""
+        if normal in faults:
+            raise ValueError(
+                f"The healthy label {normal!r} is also that of a fault in {list(faults)}."
+            )
         if unknown is None and not len(faults):
             unknown = "fault" if isinstance(normal, str) else type(normal)(not normal)
         if unknown is not None and unknown in [normal, *faults]:
@@ -67,6 +71,10 @@ class Targets:
             normal = 0 if normal_label is None else normal_label
             return cls(normal, [], np.zeros(n_rows, dtype=np.intp), np.asarray(normal).dtype, False)
         labels = column_or_1d(np.asarray(y), warn=True)
+        if isinstance(y, list | tuple) and labels.dtype.kind == "U" and np.ndim(y) == 1:
+            labels = (
+                labels if all(isinstance(label, str) for label in y) else np.array(y, dtype=object)
+            )
         if len(labels) != n_rows:
             raise ValueError(
                 f"X and y have inconsistent lengths: {n_rows} rows, {len(labels)} labels."

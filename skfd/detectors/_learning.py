@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from .._parameters import check_count
 from .._typing import Floats, Ints
-from ..decisions import MIN_SENSORS, Chain, FrozenColumns, LinearGenerator
+from ..decisions import MIN_SENSORS, Chain, Energy, FrozenColumns, LinearGenerator
 from ..windows import BlockMoments, WindowLaw
 from ._fitting import Design
 from ._training import Training, require_memory
@@ -56,15 +56,17 @@ def learned_design(
     """Apply `learn` to all healthy windows for the chain, and to each fold to calibrate it."""
     frozen = FrozenColumns.of(blocks, outputs, training.dead)
     sensors = outputs if len(outputs) >= MIN_SENSORS else None
+    generator = learn(blocks.law)
+    test = Energy(idle=generator.length * int(blocks.frozen[outputs].sum()))
 
     def held_out(rate: float, accumulated: bool) -> Floats:
         def fold(k: int) -> Chain:
             return Chain(
-                learn(blocks.fold(k)), frozen=frozen, sensors=sensors if accumulated else None
+                learn(blocks.fold(k)), test, frozen=frozen, sensors=sensors if accumulated else None
             )
 
         return training.held_out_statistics(
             blocks.length, fold, _ALARMS[accumulated] * int(1 / rate + 1)
         )
 
-    return Design(Chain(learn(blocks.law), frozen=frozen, sensors=sensors), held_out)
+    return Design(Chain(generator, test, frozen=frozen, sensors=sensors), held_out)

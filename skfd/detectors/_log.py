@@ -13,21 +13,11 @@ from pandas.api import types
 
 from .._typing import Bools, Floats, Ints
 from ..systems import StateSpaceModel
-from ..windows import Sampling, mark_gaps
+from ..windows import outages
+from ._time import Clock, read_index
 
 Columns = str | int | Sequence[str | int] | None
 ARRAY_CHECKS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
-
-
-@dataclass(frozen=True)
-class Clock:
-    """A log's sampling, and whether its index counts "seconds", "numbers" or "rows"."""
-
-    unit: str
-    sampling: Sampling
-
-    def __str__(self) -> str:
-        return f"{self.sampling.step:.6g}" + (" s" if self.unit == "seconds" else "")
 
 
 @dataclass(frozen=True)
@@ -42,7 +32,14 @@ class Log:
     disorder: str | None
 
     @classmethod
-    def of(cls, X: Any, values: Floats, groups: ArrayLike | None, usual: Clock | None) -> "Log":
+    def of(
+        cls,
+        X: Any,
+        values: Floats,
+        groups: ArrayLike | None,
+        usual: Clock | None,
+        training: bool = True,
+    ) -> "Log":
         """Read the table `X`, whose numbers are `values`. `usual` is the training log's clock."""
         is_frame = isinstance(X, pd.DataFrame)
         names = tuple(map(str, X.columns)) if is_frame else None
@@ -57,20 +54,7 @@ class Log:
             seams |= np.diff(pd.factorize(pd.Series(groups))[0]) != 0
         clock = disorder = None
         if is_frame:
-            index = X.index
-            if isinstance(index, pd.MultiIndex):
-                seams |= (np.diff(index.codes[:-1], axis=1) != 0).any(axis=0)
-                index = index.get_level_values(-1)
-            if (unit_and_steps := time_steps(index)) is not None:
-                unit, steps = unit_and_steps
-                disorder = _disorder(steps, seams)
-                sampling = Sampling.of(steps[~seams])
-                clock = Clock(unit, sampling) if sampling else None
-                if usual and _comparable(usual.unit, unit, index):
-                    if clock and not disorder and np.sum(~seams) >= 10:
-                        _check_period(clock, usual)
-                    sampling = usual.sampling
-                seams |= mark_gaps(steps, sampling.step if sampling else 0)
+            seams, clock, disorder = read_index(X.index, seams, usual, training)
         return cls(values, np.r_[True, seams], complete, names, clock, disorder)
 
     def name(self, column: int) -> str:
@@ -78,8 +62,12 @@ class Log:
         return repr(self.names[column]) if self.names else f"column {column}"
 
     def count_values(self, rows: Bools) -> Ints:
-        """How many of the marked rows have a value, not NaN, in each column."""
-        return rows.sum() - np.count_nonzero(np.isnan(self.values[rows & ~self.complete]), axis=0)
+        """How many of the marked rows each column covers: it has a value there or nearby."""
+        counts = np.full(self.values.shape[1], rows.sum())
+        for column in np.flatnonzero(np.isnan(self.values[rows & ~self.complete]).any(axis=0)):
+            holes = np.isnan(self.values[rows, column])
+            counts[column] = 0 if holes.all() else np.sum(~outages(holes))
+        return counts
 
     def require_order(self) -> None:
         """Refuse rows that are not in time order."""
@@ -148,7 +136,7 @@ class Log:
         """Where the columns lie that `owner` names or numbers. None stands for all."""
         if columns is None:
             return np.arange(self.values.shape[1])
-        listed = [columns] if isinstance(columns, str | int) else list(columns)
+        listed = [columns] if isinstance(columns, str | int | np.integer) else list(columns)
         chosen = [self._position(column, owner) for column in listed]
         if len(set(chosen)) < len(chosen):
             raise ValueError(f"{owner} names a column twice: {listed}.")
@@ -206,50 +194,6 @@ def check_numeric(X: Any) -> None:
                 "if it holds the labels, make it the index if it is the time, or else drop it or "
                 "convert it with pd.to_numeric(errors='coerce')."
             )
-
-
-def time_steps(index: pd.Index) -> tuple[str, Floats] | None:
-    """The index's unit and its steps from row to row; None if it does not tell time."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        return "seconds", (index[1:] - index[:-1]).to_numpy() / np.timedelta64(1, "s")
-    if types.is_integer_dtype(index.dtype) and not index.hasnans:
-        steps = np.diff(index.to_numpy(np.int64)).astype(np.float64)
-        return "rows" if not len(steps) or np.mean(np.abs(steps) == 1) > 0.5 else "numbers", steps
-    if types.is_numeric_dtype(index.dtype):
-        return "numbers", np.diff(index.to_numpy(np.float64, na_value=np.nan))
-    return None
-
-
-def _comparable(trained: str, given: str, index: pd.Index) -> bool:
-    """Row numbers say nothing about the period, unless rows were skipped."""
-    if trained == "rows":
-        return types.is_integer_dtype(index.dtype)
-    return trained == given
-
-
-def _check_period(clock: Clock, usual: Clock) -> None:
-    if not clock.sampling.agrees_with(usual.sampling):
-        raise ValueError(
-            f"This log has a sampling period of {clock}, but the detector was fitted at a period "
-            f"of {usual}. Resample the log, or fit on logs with its period."
-        )
-
-
-def _disorder(steps: Floats, seams: Bools) -> str | None:
-    """Say what is wrong with the order of the rows, if anything is."""
-    within = steps[~seams]
-    back = np.mean(within < 0) if len(within) >= 5 else 0
-    if back > 0.9:
-        return "The rows run backwards in time, newest first. Reverse them: X.sort_index()."
-    if back > 0.3 or (len(steps) >= 20 and seams.mean() > 0.3 and np.mean(steps < 0) > 0.4):
-        return (
-            f"The rows look shuffled: the index steps back at {np.mean(steps < 0):.0%} of them, "
-            "and a window needs rows in time order. Split with shuffle=False or ContiguousKFold "
-            "(train_test_split shuffles by default). If time does not matter, set window_length=1."
-        )
-    return None
 
 
 def _complete_rows(values: Floats, names: tuple[str, ...] | None) -> Bools:

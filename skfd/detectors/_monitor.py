@@ -13,12 +13,11 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Floats
-from ..windows import GAP_STEPS, Sampling
+from ..windows import GAP_STEPS, RECENT_STEPS, Sampling
+from ._time import is_time
 
 if TYPE_CHECKING:
     from ._base import BaseDetector
-
-_STEPS_KEPT = 15
 
 
 class Decision(NamedTuple):
@@ -86,7 +85,7 @@ class Monitor:
         """
         if getattr(row, "ndim", 1) > 1 or (isinstance(row, list) and row and np.ndim(row[0])):
             return self._update_block(row, time, group)
-        if time is None and isinstance(row, pd.Series) and not isinstance(row.name, str):
+        if time is None and isinstance(row, pd.Series) and is_time(row.name):
             time = row.name
         values = self._values(row)
         state, place = self._state
@@ -109,7 +108,7 @@ class Monitor:
     def _update_block(self, rows: Any, times: Any, groups: Any) -> pd.DataFrame:
         index = rows.index if isinstance(rows, pd.DataFrame) else pd.RangeIndex(len(rows))
         if times is None:
-            timed = isinstance(rows, pd.DataFrame) and index.inferred_type != "string"
+            timed = isinstance(rows, pd.DataFrame) and all(map(is_time, index[:1]))
             times = index if timed else [None] * len(rows)
         groups = groups if np.ndim(groups) else [groups] * len(rows)
         if not np.ndim(times) or not len(times) == len(groups) == len(rows):
@@ -121,7 +120,9 @@ class Monitor:
             rows = rows[self._names]
         elif self._names and np.shape(rows)[1] == len(self._names):
             rows = pd.DataFrame(rows, columns=self._names)
-        values = self.detector._read(rows, None, timed=False).values
+        values = self.detector._read(
+            rows.reset_index(drop=True) if isinstance(rows, pd.DataFrame) else rows, None
+        ).values
         (state, place), firsts = self._state, []
         for time, group in zip(times, groups, strict=True):
             new_run, place = self._advance(place, time, group)
@@ -178,7 +179,9 @@ class Monitor:
         """Whether a row at `time` in `group` starts a new run, and the place after it."""
         last_group, last, steps = place
         if isinstance(time, tuple):  # from a MultiIndex
-            time, group = time[-1], (*time[:-1], group)
+            time, group = time[-1] if is_time(time[-1]) else None, (*time[:-1], group)
+        if group is not None:
+            group = _plain(group)
         if time is None:
             return group != last_group, (group, None, steps)
         unit, now = _read_time(time)
@@ -187,16 +190,23 @@ class Monitor:
         if (unit == "seconds") != (last[0] == "seconds"):
             raise ValueError(f"The time {time!r} is of another kind than that of the row before.")
         step = (now - last[1]) / (1e9 if unit == "seconds" else 1)
-        clock = self.detector._clock
-        known = clock is not None and clock.unit in (unit, "numbers" if unit == "rows" else unit)
-        if step > 0 and (len(steps) < _STEPS_KEPT or not known):
-            steps = (*steps[1 - _STEPS_KEPT :], step)
-            if clock and known and len(steps) == _STEPS_KEPT:
+        clock, count = self.detector._clock, len(steps)
+        if step > 0 and (count < RECENT_STEPS or not self._applies(unit, steps)):
+            steps = (*steps[1 - RECENT_STEPS :], step)
+        if clock and self._applies(unit, steps):
+            usual = clock.sampling.step
+            if count < len(steps) == RECENT_STEPS:
                 self._check_period(clock.sampling, steps)
-        usual = (
-            clock.sampling.step if clock and known else sorted(steps or [0])[(len(steps) - 1) // 2]
-        )
+        else:
+            usual = _median(steps)
         return not 0 <= step <= GAP_STEPS * usual, (group, (unit, now), steps)
+
+    def _applies(self, unit: str, steps: tuple[float, ...]) -> bool:
+        """Whether the training log's period holds for such times. Integers may be row numbers."""
+        clock, integers = self.detector._clock, unit == "rows"
+        if clock and clock.unit == "numbers" and integers and _median(steps) != 1:
+            unit = "numbers"
+        return clock is not None and clock.applies_to(unit, integers)
 
     @staticmethod
     def _check_period(usual: Sampling, steps: tuple[float, ...]) -> None:
@@ -207,6 +217,19 @@ class Monitor:
                 f"period of {usual.step:.6g}. Its decisions will be wrong.",
                 stacklevel=4,
             )
+
+
+def _median(steps: tuple[float, ...]) -> float:
+    return sorted(steps)[(len(steps) - 1) // 2] if steps else 0
+
+
+def _plain(group: Any) -> Any:
+    """A group as a value that compares simply and can be saved. All missing values are one."""
+    if isinstance(group, tuple):
+        return tuple(map(_plain, group))
+    if pd.isna(group):
+        return None
+    return group if isinstance(group, str | Real) else str(group)
 
 
 def _read_time(time: Any) -> tuple[str, float]:

@@ -1,13 +1,13 @@
 """One training log, cleaned: the only place where fitting touches rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+from scipy import linalg, ndimage
 
 from .._typing import Bools, Floats, Ints
-from ..decisions import Chain
-from ..windows import Moments, fill_in, find_glitches, row_ages, window_moments
+from ..decisions import Chain, Residuals
+from ..windows import Moments, fill_in, find_glitches, outages, row_ages, window_moments
 from ._log import Log
 
 FAULT_BLOCKS = 5
@@ -54,6 +54,9 @@ class Part:
         bridged = ~ndimage.binary_opening(empty, np.ones(3))  # longer outages stay gaps
         for k in np.unique(self.classes):
             rows = np.flatnonzero((self.classes == k) & bridged)
+            # A long outage of one sensor cannot be guessed either, unless little else is left.
+            covered = ~outages(missing[rows] & ~missing[rows].all(axis=0)).any(axis=1)
+            rows = rows[covered] if covered.sum() > len(rows) / 4 else rows
             starts = self.starts[rows] | (np.diff(rows, prepend=-2) > 1)
             whole, possible = (
                 np.sum(row_ages(starts, usable) >= cleaning.length)
@@ -122,8 +125,18 @@ class Part:
         ):
             for chunk, found in chain.scan(values, starts, first, stop):
                 for block in set(np.unique(blocks[chunk])) - {-1}:
-                    part = Moments.of(
-                        found.residuals.values[(blocks[chunk] == block) & found.decided]
-                    )
+                    part = _with_doubt(found.residuals[(blocks[chunk] == block) & found.decided])
                     sums[block] = Moments.merge([sums[block], part], size)
         return sums
+
+
+def _with_doubt(residuals: Residuals) -> Moments:
+    """Their moments, made wide in the directions that a sensor's absence hid in all of them."""
+    moments = Moments.of(residuals.values)
+    if residuals.missing is None or residuals.effects is None or not moments.count:
+        return moments
+    if not residuals.missing.all(axis=0).any():
+        return moments
+    hidden = linalg.orth(residuals.effects[:, residuals.missing.all(axis=0)], rcond=1e-7)
+    doubt = np.trace(moments.mean_square_about(0 * moments.mean)) / max(hidden.shape[1], 1)
+    return replace(moments, scatter=moments.scatter + moments.count * doubt * hidden @ hidden.T)

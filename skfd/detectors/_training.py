@@ -61,7 +61,7 @@ class Training:
     """One or more logs, of which `log` is the first.
 
     `rows[i, k]` counts log i's rows of class k: 0 for healthy, then the faults from 1. `seen`
-    counts each column's healthy values that are not NaN. Healthy windows need `clean` first.
+    counts the healthy rows that each column covers. Healthy windows need `clean` first.
     """
 
     def __init__(self, log: Log, rows: Ints, seen: Ints, runner: Runner) -> None:
@@ -87,10 +87,10 @@ class Training:
             )
         if not self._seen.any():
             raise ValueError("Every value in the healthy rows is NaN.")
-        self.dead = np.flatnonzero(self._seen < min(0.1 * self._seen.max(), 100))
+        self.dead = np.flatnonzero(self._seen < 0.5 * self._seen.max())
         if names := [self.log.name(column) for column in self.dead.tolist()]:
             warnings.warn(
-                f"{', '.join(names)}: NaN in nearly all healthy rows, so nothing can be learned "
+                f"{', '.join(names)}: NaN in most healthy rows, so nothing can be learned "
                 "of them, and they are ignored.",
                 stacklevel=6,
             )

@@ -65,7 +65,7 @@ _TYPES: dict[str, type] = _DETECTORS | {
     "likelihood_isolator": decisions.LikelihoodIsolator,
 }
 _TAGS = {kind: tag for tag, kind in _TYPES.items()}
-_STATE = ("_chain", "_classes", "_clock", "_state")
+_STATE = ("_chain", "_classes", "_clock", "_names", "_state")
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
 

@@ -8,7 +8,16 @@ from ._glitches import find_glitches
 from ._lags import choose_lags
 from ._missing import fill_in, solve_missing
 from ._moments import Moments, WindowLaw, window_moments
-from ._runs import GAP_STEPS, Sampling, mark_gaps, row_ages, spread_ranges
+from ._runs import (
+    GAP_STEPS,
+    RECENT_STEPS,
+    Sampling,
+    mark_gaps,
+    outages,
+    recent_steps,
+    row_ages,
+    spread_ranges,
+)
 from ._views import chunks, slide, stack_windows
 from ._wandering import drifting_columns, wandering_directions
 

@@ -20,8 +20,8 @@ def find_glitches(values: Floats, starts: Bools, usable: Bools, inputs: Ints) ->
     Heavy-tailed noise is not marked: its large values shade into the smaller ones.
     """
     glitches = np.zeros(len(values), dtype=bool)
-    if len(inputs) and usable.any():
-        glitches |= _stand_apart(_level_scores(values, usable, inputs), usable.sum())
+    if np.sum(usable) >= 30:
+        glitches |= _stand_apart(_level_scores(values, usable), usable.sum())
     for _ in range(3):  # a huge glitch bends the predictor and can hide a smaller one
         scores = _prediction_scores(values, row_ages(starts, usable & ~glitches), inputs)
         found = _stand_apart(scores, usable.sum())
@@ -31,16 +31,17 @@ def find_glitches(values: Floats, starts: Bools, usable: Bools, inputs: Ints) ->
     return glitches
 
 
-def _level_scores(values: Floats, usable: Bools, inputs: Ints) -> Floats:
-    """How far the inputs leave their usual range for a single row. Any step is legitimate."""
-    scores = np.zeros(len(values))
-    sample = spread_sample(np.flatnonzero(usable), _SAMPLE)
-    for column in inputs:
-        low, high = np.quantile(values[sample, column], [0.05, 0.95])
-        if high > low:
-            steps = np.abs(np.diff(values[:, column])) / (high - low) * 3.3
-            scores[1:-1] = np.fmax(scores[1:-1], np.minimum(steps[:-1], steps[1:]))
-    return np.where(usable, scores, 0)
+def _level_scores(values: Floats, usable: Bools) -> Floats:
+    """How far a column leaves its usual range for a few rows. Any step is legitimate."""
+    scores, rows = np.zeros(len(values)), np.flatnonzero(usable)
+    low, high = np.quantile(values[spread_sample(rows, 2000)], [0.05, 0.95], axis=0)
+    spread = (high - low) / 3.3
+    reach = np.fmax(np.fmax.reduce(values, axis=0) - high, low - np.fmin.reduce(values, axis=0))
+    for column in np.flatnonzero((spread > 0) & (reach > _GROSS / 2 * spread)):
+        series = values[rows, column]
+        nearby = ndimage.median_filter(series, 9, mode="mirror")
+        scores[rows] = np.maximum(scores[rows], np.abs(series - nearby) / spread[column])
+    return scores
 
 
 def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from .._typing import Bools, Floats, Ints
 
 # Rounded time stamps make one step read as two, so a gap is anything well past that.
 GAP_STEPS = 2.5
+RECENT_STEPS = 15
+_OUTAGE_ROWS = 31
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,25 @@ class Sampling:
         return any(1 / 1.15 < ratio < 1.15 for ratio in ratios)
 
 
-def mark_gaps(steps: Floats, usual_step: float) -> Bools:
+def mark_gaps(steps: Floats, usual_step: float | Floats) -> Bools:
     """Mark the steps that go back, jump well past the usual one, or are unknown."""
     return ~((steps >= 0) & (steps <= GAP_STEPS * usual_step))
+
+
+def recent_steps(steps: Floats) -> Floats:
+    """At each step, the lower median of the last `RECENT_STEPS` forward steps; 0 before any."""
+    forward = steps[steps > 0]
+    medians = forward.copy()
+    if len(forward) and forward.max() > 1.01 * forward.min():
+        medians = ndimage.median_filter(forward, RECENT_STEPS, origin=RECENT_STEPS // 2)
+        for k in range(min(RECENT_STEPS, len(forward))):
+            medians[k] = np.sort(forward[: k + 1])[k // 2]
+    return np.r_[0, medians][np.cumsum(steps > 0)]
+
+
+def outages(missing: Bools) -> Bools:
+    """Mark the stretches of missing values, down the rows, that are too long to bridge."""
+    return ndimage.binary_opening(missing, np.ones((_OUTAGE_ROWS,) + (1,) * (missing.ndim - 1)))
 
 
 def row_ages(starts: Bools, usable: Bools) -> Ints:
