@@ -22,8 +22,9 @@ def tabulate_events(
 
     codes, labels = pd.factorize(found["label"].iloc[rows])
     votes = np.add.reduceat(np.eye(len(labels), dtype=np.int32)[codes], first)
-    # Each alarm has one vote, or the event's single largest row would name the sensors.
-    totals = np.add.reduceat(shares / shares.max(axis=1, keepdims=True).clip(min=1e-300), first)
+    # By their roots, neither one huge row nor many quiet ones that an accumulator holds decide.
+    strongest = shares.max(axis=1, keepdims=True).clip(min=1e-300)
+    totals = np.add.reduceat(shares / np.sqrt(strongest), first)
     leading = [
         tuple(names[j] for j in order if total[j] > total.max() / 4)
         for total, order in zip(totals, np.argsort(-totals)[:, :_LEADING], strict=True)

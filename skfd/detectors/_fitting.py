@@ -52,6 +52,12 @@ def calibrate(
         )
 
     healthy = tame(design.healthy_statistics(rate, True), rate)
+    if len(healthy) < 300 and given == "auto":
+        warnings.warn(
+            f"Too few healthy rows ({len(healthy)}) to calibrate an accumulator, so "
+            "false_alarm_rate may not hold. Give at least 300, and preferably thousands.",
+            stacklevel=4,
+        )
     if chain.sensors is not None:
         rate /= 2  # the statistic and the sensors share the false alarms
     fitted, threshold = calibrate_accumulator(accumulator, healthy[:, 0], rate)

@@ -24,6 +24,7 @@ def identify(
     *,
     order: int | str = "auto",
     feedthrough: bool | str = "auto",
+    integrators: bool = True,
     groups: ArrayLike | None = None,
 ) -> StateSpaceModel:
     """Identify a state-space model, with its noise, from a healthy log in open or closed loop.
@@ -40,6 +41,9 @@ def identify(
     feedthrough : "auto" or bool, default "auto"
         Whether an input may act on the outputs of its own row (D ≠ 0). "auto" allows it for
         inputs that are not under feedback.
+    integrators : bool, default True
+        Whether a level that the log never shows to settle gets a pole at exactly 1. Set it to
+        False for a plant that is known to be stable, to get finite steady-state gains.
     groups : array of shape (n_rows,), optional
         A new run starts wherever this changes.
 
@@ -57,6 +61,7 @@ def identify(
     array([0.67, 1.  ])
     """
     check_choice("feedthrough", feedthrough, "auto", True, False)
+    check_choice("integrators", integrators, True, False)
     check_numeric(X)
     log = Log.of(X, check_array(X, input_name="X", **ARRAY_CHECKS), groups, None)
     log.require_order()
@@ -64,9 +69,20 @@ def identify(
     columns = log.split_columns(inputs)
     prepare(training, columns[0], "auto", order)
     plan = Plan.of(training, *columns, order, feedthrough=feedthrough)
+    if not integrators:
+        plan = replace(plan, blocks=replace(plan.blocks, free=None))
     if order == "auto" and len(plan.inputs) and plan.order > 1:
         plan = replace(plan, order=_validated_order(plan, training.longest_stretch(5000)))
-    return plan.model(plan.blocks.law)
+    model, rows = plan.model(plan.blocks.law), training.n_windows(1)
+    # In a long log such a mode is an integrator for all purposes. In a short one it may be any.
+    if rows < 1000 and np.abs(np.linalg.eigvals(model.A)).max(initial=0) > 1 - 5 / rows > 0:
+        warnings.warn(
+            f"The slowest mode does not settle within the log's {rows} rows, so the model's "
+            "steady-state gains are unreliable, and so is a threshold taken from its noise. Give a "
+            "longer log; if the plant is stable, also set integrators=False.",
+            stacklevel=2,
+        )
+    return model
 
 
 def _validated_order(plan: "Plan", rows: Floats) -> int:

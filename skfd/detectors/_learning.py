@@ -25,15 +25,17 @@ def prepare(
     check_count("order", order, 0, "auto")
     if not isinstance(window_length, str):
         require_memory(window_length * training.n_columns, 30, f"window_length={window_length}")
-    glitches = training.clean(inputs, 5 if isinstance(window_length, str) else window_length + 2)
+    span = 5 if isinstance(window_length, str) else window_length + 2
+    glitches = training.clean(inputs, span)
     if not isinstance(window_length, str):
         training.require(window_length, f"window_length={window_length}")
     elif training.n_windows(1) < 3:
         training.require(1, "any window")
-    if glitches > max(6, training.n_windows(1) / 700):  # fewer hardly show in the false-alarm rate
+    if glitches > max(3, training.n_windows(1) / span / 200):  # fewer hardly show in the rate
         warnings.warn(
             f"{glitches} healthy rows look like spikes or unmarked seams, and are left out of the "
-            "fit. Their like will raise alarms.",
+            "fit. Their like will raise alarms, beyond false_alarm_rate. If they are changes in "
+            "how the plant is driven, name those columns as inputs.",
             stacklevel=5,
         )
     if not training.supports(1) or training.n_windows(1) < _FEW_ROWS:

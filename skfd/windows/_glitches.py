@@ -10,6 +10,7 @@ from ._runs import row_ages, spread_sample
 from ._views import chunks, stack_windows
 
 _MAX_EVENTS = 30  # more than this is how the plant behaves, and the threshold must allow for it
+_MAX_JUMPS = 10  # more lasting jumps than this are setpoint changes, not seams
 _GROSS = 10.0  # in robust standard deviations
 _SAMPLE = 10_000
 
@@ -25,7 +26,7 @@ def find_glitches(values: Floats, starts: Bools, usable: Bools, inputs: Ints) ->
     for _ in range(3):  # a huge glitch bends the predictor and can hide a smaller one
         scores = _prediction_scores(values, row_ages(starts, usable & ~glitches), inputs)
         found = _stand_apart(scores, usable.sum())
-        if not found.any():
+        if not found.any() or _lasting_jumps(values, found) > _MAX_JUMPS:
             break
         glitches |= found
     return glitches
@@ -77,6 +78,19 @@ def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:
             windows = np.ascontiguousarray(stack_windows(rows, length))
             scores[chunk] = np.abs(errors @ windows.T - centre).max(axis=0)
     return np.where(ages >= length, scores, 0)
+
+
+def _lasting_jumps(values: Floats, marked: Bools) -> int:
+    """Count the marked events after which the column that jumped most does not come back."""
+    firsts = np.flatnonzero(marked[1:] & ~marked[:-1]) + 1
+    sample = values[spread_sample(np.arange(len(values)), 2000)]
+    usual = np.nan_to_num(np.abs(np.diff(sample, axis=0))).mean(axis=0) + 1e-300
+    count = 0
+    for row in firsts:
+        away = np.nan_to_num(np.abs(values[row : row + 5] - values[row - 1]))
+        course = away[:, np.argmax(away[0] / usual)]
+        count += course.min() > course[0] / 2
+    return int(count)
 
 
 def _stand_apart(scores: Floats, n_rows: int) -> Bools:

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skfd import PCADetector, StateSpaceModel
+from skfd import Cusum, PCADetector, StateSpaceModel
 from skfd.datasets import make_dc_motor
 from tests.helpers import LEARNED, learned
 
@@ -60,3 +60,11 @@ def test_events_give_times_labels_peaks_and_sensors():
     assert events.peak.max() == -detector.score_samples(log).min()
     assert detector.events(log, max_gap=7).alarms.tolist() == [96]
     assert len(detector.events(log, np.arange(400) >= 155, max_gap=20)) == 2
+
+
+def test_an_event_that_an_accumulator_prolongs_names_the_sensor_that_began_it():
+    walks = np.random.default_rng(0).normal(size=(2, 3000, 4)).cumsum(axis=1)
+    detector = PCADetector(window_length=3, accumulator=Cusum(0.2)).fit(walks[0])
+    walks[1, 500:, 2] += 300  # it shows in two rows, and the alarm lasts for dozens
+    events = detector.events(walks[1])
+    assert events.sensors[events.peak.idxmax()] == (2,)

@@ -143,7 +143,7 @@ def test_a_table_keeps_its_numbers_as_labels_and_nan_means_either(tmp_path):
 
 @pytest.mark.parametrize("member", [PLAIN, known(2)], ids=["learned", "known"])
 @pytest.mark.parametrize("share", [0.1, 0.7, 1])
-@pytest.mark.filterwarnings("ignore:column 1. NaN in nearly all")
+@pytest.mark.filterwarnings("ignore:column 1. NaN in most")
 def test_a_patchy_or_dead_column_leaves_its_member_at_work(member, share):
     def rows(seed):
         values = normal(2000, seed=seed, columns=3)

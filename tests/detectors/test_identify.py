@@ -62,3 +62,12 @@ def test_noise_on_a_measured_input_is_not_taken_for_feedback():
     force = StateSpaceModel(0.95, C=1, Q=1).simulate(10_000, random_state=rng)
     log = np.c_[force, 2 * force] + 0.2 * rng.normal(size=(10_000, 2))
     assert identify(log, [0]).D[0, 0] == pytest.approx(2, rel=0.1)
+
+
+def test_a_log_shorter_than_the_plant_takes_to_settle_is_warned_of():
+    heater = StateSpaceModel(0.99, 0.01, 1, Q=1e-6, R=1e-4)
+    u = np.repeat([1.0, 3, 0], 100)
+    log = np.c_[u, heater.simulate(u, random_state=0)]
+    with pytest.warns(UserWarning, match="does not settle within the log's 300 rows"):
+        model = identify(log, [0], order=1, integrators=False)
+    assert (model.C @ model.B / (1 - model.A) + model.D).item() == pytest.approx(1, rel=0.15)

@@ -46,7 +46,7 @@ def test_the_cooling_water_flow_explains_fault_four(tennessee, kind):
     assert events.sensors[events.alarms.idxmax()][0] == "reactor_cooling_water_flow"
 
 
-@pytest.mark.filterwarnings("ignore:historian.csv|The healthy rows from")
+@pytest.mark.filterwarnings("ignore:historian.csv|The healthy rows from|.* look like spikes")
 @pytest.mark.parametrize("kind", ["parity", "subspace", "pca"])
 @pytest.mark.parametrize("end", ["2018-01-01 00:00", "2018-01-01 23:59"])
 def test_the_historians_failure_is_flagged(public_data, kind, end):

@@ -103,3 +103,12 @@ def test_labels_that_would_mislead_are_refused():
         PCADetector().fit(X, [*y.iloc[:-1], np.nan])
     with pytest.raises(ValueError, match="also that of a fault"):
         ParitySpaceDetector(dc_motor_model(), covariance="model", normal_label=1).fit(X)
+
+
+def test_setpoint_changes_that_recur_count_towards_the_rate():
+    def log(seed):
+        rng = np.random.default_rng(seed)
+        setpoint = np.repeat(rng.choice([-2, -1, 1, 2], 30).cumsum(), 200)[:, None]
+        return setpoint + 0.01 * rng.normal(size=(6000, 2))
+
+    assert PCADetector(window_length=8).fit(log(0)).predict(log(1)).mean() < 0.02
