@@ -14,6 +14,8 @@ from ._follow import Place
 from ._info import describe
 from ._rows import MalformedError, Row, RowParser
 
+_MOST_BAD_ROWS, _MOST_TITLE_LINES = 10, 100
+
 
 class Watcher:
     """A monitor, with the alarm that is on and the place in the log."""
@@ -25,17 +27,23 @@ class Watcher:
         self._alarm: dict[str, Any] | None = None
         self._last: int | None = None  # the last row's time, in nanoseconds
         self._rows = self._skipped = 0
+        self._problem = ""
         self._after_skip = False
 
     def feed(self, line: bytes, emit: Callable[[dict[str, Any]], None]) -> None:
         """Take the next line, and `emit` an event if it makes one."""
+        header = self._parser.header
         try:
             row = self._parser.parse(line)
         except MalformedError as error:
             warn(f"skipped line {self.place.line}: {error}.")
             self._skipped += 1
-            self._after_skip = True
+            self._after_skip, self._problem = True, f"line {self.place.line}: {error}"
+            if self._skipped >= (_MOST_BAD_ROWS if self._parser.header else _MOST_TITLE_LINES):
+                self.require_rows()
             return
+        if self._parser.header != header:
+            self._skipped = 0
         if row is None:
             return
         if self._after_skip and not self._follows_on(row):
@@ -65,15 +73,16 @@ class Watcher:
         self._alarm = {"label": decision.label, "since": since} if decision.alarm else None
 
     def require_rows(self) -> None:
-        """At the end of the input: silence must not pass for health if nothing could be read."""
+        """Silence must not pass for health if nothing could be read."""
         if self._skipped and not self._rows and self._last is None:
-            raise ValueError("No line of the input could be read as a row.")
+            raise ValueError(f"No line of the input could be read as a row; {self._problem}.")
 
     def save(self, path: Path) -> None:
         """Save the monitor. What else a restart needs goes along as a fitted attribute."""
         vars(self._monitor)["watch_"] = {
             "alarm": self._alarm,
             "header": self._parser.header,
+            "dayfirst": self._parser.dayfirst,
             "last": self._last,
             "after_skip": self._after_skip,
             "place": (self.place.line, self.place.offset, self.place.tail.hex()),
@@ -94,6 +103,8 @@ class Watcher:
         if kept := vars(monitor).get("watch_"):
             self._alarm, self._last = kept["alarm"], kept["last"]
             self._after_skip = kept["after_skip"]
+            if self._parser.dayfirst is None:
+                self._parser.dayfirst = kept.get("dayfirst")
             line, offset, tail = kept["place"]
             self.place = Place(line, offset, bytes.fromhex(tail))
             if kept["header"] is not None:

@@ -10,7 +10,7 @@ from ..plotting._text import write
 from ..plotting._timeline import Timeline, extremes, firsts_of
 from ._findings import Findings
 
-_TRACES = 4
+_TRACES = 8
 _COLUMNS = 1500
 
 
@@ -36,9 +36,9 @@ def statistic(findings: Findings, width: float) -> bytes:
 
 
 def contributions(findings: Findings, width: float) -> bytes:
-    """The sensors that explain the events. Each alarm has one vote, as in the events' table."""
+    """The sensors that explain the events. Alarms are weighted as in the events' table."""
     table = findings.contributions
-    votes = table.div(table.max(axis=1).clip(lower=1e-300), axis=0)
+    votes = table.div(table.max(axis=1).clip(lower=1e-300) ** 0.5, axis=0)
     rows = findings.in_event if findings.events else findings.decisions["alarm"]
     figure = Figure((width, 0.9 + 0.26 * min(table.shape[1], 8)), layout="constrained")
     ContributionDisplay(votes, rows).plot(figure.subplots(), top=8)
@@ -46,8 +46,8 @@ def contributions(findings: Findings, width: float) -> bytes:
 
 
 def readings(findings: Findings, width: float) -> bytes:
-    """The leading sensors' own readings, with the events shaded."""
-    log, names = findings.log, findings.leading[:_TRACES]
+    """The suspect sensors' own readings, with the events shaded."""
+    log, names = findings.log, findings.suspects[:_TRACES]
     figure = Figure((width, 0.6 + 1.3 * len(names)), layout="constrained")
     axes = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     time = Timeline.of(log.X.index, None)
@@ -62,6 +62,9 @@ def readings(findings: Findings, width: float) -> bytes:
         breaks = np.diff(np.cumsum(time.starts | np.isnan(values))[rows]) > 0
         cuts = 1 + np.flatnonzero(breaks & (np.diff(columns[rows]) > 1))
         ax.plot(*(np.insert(v[rows], cuts, np.nan) for v in (time.x, values)), lw=0.8, c="#1f4e79")
+        for stretch in (stretch for stretch in findings.stuck if stretch.sensor == name):
+            held = list(stretch.rows)
+            ax.plot(time.x[held], values[held], lw=2, c="#c2361b")
         across = ax.get_xaxis_transform()
         ax.broken_barh(spans, (0, 1), transform=across, color="#fbe0d5", lw=1, zorder=0)
         write([ax.set_title("", loc="left", size="medium")], [name], longest=int(9 * width))

@@ -20,7 +20,15 @@ _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 def load_detector(path: Path) -> BaseDetector:
     """The detector in a model file, or in a saved monitor."""
-    saved = load(path)
+    try:
+        saved = load(path)
+    except ValueError as error:
+        if "functions={" not in str(error):
+            raise
+        raise ValueError(
+            f"{path} needs Python functions of yours, which the command cannot supply. Use it "
+            "from Python, with skfd.load(path, functions=...)."
+        ) from None
     return saved.detector if isinstance(saved, Monitor) else saved
 
 

@@ -1,5 +1,6 @@
 """What a log comes to: its events, the verdict on them, and how far to trust its data."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,8 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..detectors import BaseDetector
+from ._health import Stuck, find_stuck
+from ._info import describe
 from ._logs import Log
 from ._words import count, duration, listed, moment, share
+
+_LARGELY = 0.25  # of the readings, beyond the share that training lacked
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`status` is "abnormal", "doubtful", "normal" or "undecided"."""
+    """`status` is "abnormal", "undecided", "impaired", "doubtful" or "normal"."""
 
     status: str
     headline: str
@@ -40,12 +45,20 @@ class Findings:
     """Alarms up to `max_gap` rows apart form one event, if there are `min_alarms` of them.
 
     Healthy rows alarm too, about a window's length at a time. The defaults leave those out.
+    Fewer alarms count if they reach `min_peak` thresholds, which chance does not.
     """
 
     def __init__(
-        self, detector: BaseDetector, log: Log, min_alarms: int | None, max_gap: int | None
+        self,
+        detector: BaseDetector,
+        log: Log,
+        min_alarms: int | None,
+        max_gap: int | None,
+        min_peak: float,
     ) -> None:
-        self.detector, self.log = detector, log
+        self.detector, self.log, self.min_peak = detector, log, min_peak
+        self._readings = log.X.set_axis(log.names, axis=1)
+        self._usual = getattr(detector, "usual_", {})
         window = detector.window_length_
         self.min_alarms = max(10, 2 * window) if min_alarms is None else min_alarms
         self.max_gap = max(3, window // 2) if max_gap is None else max_gap
@@ -66,7 +79,8 @@ class Findings:
         step = (
             (index[1:] - index[:-1]).to_series().median() if self.rows > 1 else index[0] - index[0]
         )
-        for found in table[table["alarms"] >= self.min_alarms].itertuples():
+        gross = table["peak"] >= self.min_peak * self.detector.threshold_
+        for found in table[gross | (table["alarms"] >= self.min_alarms)].itertuples():
             rows = alarms[ends[found.Index] - found.alarms : ends[found.Index]]
             self.in_event[rows] = True
             decisions = self.decisions.iloc[rows]
@@ -102,6 +116,15 @@ class Findings:
         return list(dict.fromkeys(name for event in self.ranked for name in event.sensors))
 
     @cached_property
+    def suspects(self) -> list[str]:
+        """The sensors to plot: the gravest event's leader, then those that lead most events."""
+        firsts = [name for event in self.ranked for name in event.sensors[:1]]
+        often = [name for name, _ in Counter(firsts).most_common()]
+        patchy = [name for name, part in self.missing.items() if part < 1]
+        stuck = [stretch.sensor for stretch in self.stuck]
+        return list(dict.fromkeys([*firsts[:1], *often, *stuck, *patchy, *self.leading]))
+
+    @cached_property
     def verdict(self) -> Verdict:
         rate = self.detector.false_alarm_rate
         details = [
@@ -109,6 +132,16 @@ class Findings:
         ]
         if self.events and self.events[0] is not self.ranked[0]:
             details.append(self._tell(self.events[0], "The first"))
+        if any(event.alarms < self.min_alarms and not event.ongoing for event in self.events):
+            details.append(
+                "A short event need not be over: an offset on a slow sensor raises alarms only "
+                "as it begins, and can go on after they end. Check that the reading came back."
+            )
+        if self.stuck:
+            details.append(f"Stopped changing, so perhaps stuck: {self.tell_stuck(4)}.")
+        if self.missing:
+            holes = listed(f"{name} ({share(part)})" for name, part in self.missing.items())
+            details.append(f"Readings are largely missing, so faults can go unseen: {holes}.")
         if self.decided:
             details.append(
                 f"{share(self.alarms / self.decided)} of the checked rows raised an alarm; about "
@@ -117,8 +150,6 @@ class Findings:
         if self.decided < 0.9 * self.rows:
             unchecked = share(1 - self.decided / self.rows)
             details.append(f"{unchecked} of the rows could not be checked: see the data quality.")
-        if dead := [name for name, facts in self.quality.items() if facts["missing"] == 1]:
-            details.append(f"There are no readings of {listed(dead)}, so faults there go unseen.")
         if self.events:
             periods = count(len(self.events), "period")
             return Verdict("abnormal", f"Abnormal behaviour in {periods}", details)
@@ -126,6 +157,10 @@ class Findings:
             return Verdict(
                 "undecided", "No verdict: too little of the log could be checked", details
             )
+        if impaired := {*self.missing, *(stretch.sensor for stretch in self.stuck)}:
+            kinds = ["stuck"] * bool(self.stuck) + ["largely missing"] * bool(self.missing)
+            headline = f"Check the instruments: {count(len(impaired), 'sensor')}"
+            return Verdict("impaired", f"{headline} {' or '.join(kinds)}", details)
         if self.alarms > 2 * rate * self.decided + min(self.min_alarms, self.decided / 4):
             return Verdict("doubtful", "More alarms than usual, but none that last", details)
         return Verdict("normal", "No sign of a lasting fault", details)
@@ -133,22 +168,34 @@ class Findings:
     @cached_property
     def quality(self) -> dict[str, dict[str, Any]]:
         """The columns with missing readings or with one value throughout, worst first."""
-        X = self.log.X.set_axis(self.log.names, axis=1)
+        X = self._readings
         table = pd.DataFrame({"missing": X.isna().mean(), "constant": X.min() == X.max()})
         table = table[(table["missing"] > 0) | table["constant"]]
         return table.sort_values("missing", ascending=False, kind="stable").to_dict("index")
 
     @cached_property
-    def frozen(self) -> dict[str, Any]:
-        """The columns that kept changing until some time, and never after it."""
-        found = {}
-        for name, (_, column) in zip(self.log.names, self.log.X.items(), strict=True):
-            readings = column.dropna()
-            changes = np.flatnonzero(np.diff(readings.to_numpy())) + 1
-            pauses = np.diff(np.r_[0, changes, len(readings)])
-            if len(changes) >= 50 and pauses[-1] >= max(20, 3 * pauses[:-1].max()):
-                found[name] = readings.index[changes[-1]]
-        return found
+    def missing(self) -> dict[str, float]:
+        """The share of missing readings, where it is far over that in training."""
+        usual = self._usual.get("missing", {})
+        shares = {name: facts["missing"] for name, facts in self.quality.items()}
+        return {name: part for name, part in shares.items() if part > usual.get(name, 0) + _LARGELY}
+
+    @cached_property
+    def stuck(self) -> list[Stuck]:
+        """The stretches in which a sensor stood still, longest first. An input may well do so."""
+        names = self.log.names
+        inputs = [k if isinstance(k, str) else names[k] for k in describe(self.detector)["inputs"]]
+        sensors = self._readings.drop(columns=inputs, errors="ignore")
+        found = find_stuck(sensors, self._usual.get("pause"))
+        return sorted(found, key=lambda stretch: -stretch.readings)
+
+    def tell_stuck(self, limit: int) -> str:
+        """The longest stretches, with the sensors that share one together."""
+        spans: dict[str, list[str]] = {}
+        for stretch in self.stuck:
+            end = "the end" if stretch.ongoing else moment(stretch.end)
+            spans.setdefault(f"{moment(stretch.start)} to {end}", []).append(stretch.sensor)
+        return listed((f"{listed(names)} ({span})" for span, names in spans.items()), limit)
 
     def _tell(self, event: Event, subject: str) -> str:
         end = f"{moment(event.end)}{', the end of the log' if event.ongoing else ''}"

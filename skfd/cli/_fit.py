@@ -17,9 +17,10 @@ from ..io import save
 from ..model_selection import ContiguousKFold
 from ._console import Exit, aligned, progress, show, warn
 from ._files import check_inputs, check_output
+from ._health import usual
 from ._info import describe, readable
 from ._logs import Reader
-from ._options import add_json, add_range, add_reading, at_least
+from ._options import add_json, add_range, add_reading, at_least, reading_options
 from ._training import Logs
 from ._words import count, listed, moment
 from ._workers import add_workers, workers
@@ -65,7 +66,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--unknown-label", metavar="LABEL", help="for alarms that fit no learned fault")
     add_range(parser)
     add_workers(parser)
-    add_reading(parser)
+    add_reading(parser, model=False)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -87,6 +88,10 @@ def run(args: argparse.Namespace) -> int:
                 detector.fit(*(joined or logs.joined()))
             else:
                 fit_logs(detector, logs.paths, label=logs.label, read=logs.table, n_jobs=jobs)
+    reading = reading_options(args)
+    reading.pop("label", None)  # later logs seldom have labels
+    healthy = logs.habits[detector.normal_label_ if logs.label else None]
+    detector.__dict__.update(reading_=reading, usual_=usual(healthy))  # saved as fitted attributes
     save(detector, args.output)
     _summarise(args, detector, logs, scores)
     return Exit.OK

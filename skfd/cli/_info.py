@@ -8,7 +8,7 @@ from ..detectors import BaseDetector
 from ._console import Exit, aligned, show
 from ._files import load_detector
 from ._logs import sensors_of
-from ._options import add_json
+from ._options import add_json, spelled
 from ._words import count, listed
 
 HELP = "describe a saved model"
@@ -45,6 +45,7 @@ def describe(detector: BaseDetector) -> dict[str, Any]:
         "threshold": detector.threshold_,
         "normal_label": detector.normal_label_,
         "faults": detector.fault_labels_.tolist(),
+        "reading": getattr(detector, "reading_", {}),
     }
 
 
@@ -64,4 +65,5 @@ def readable(facts: dict[str, Any]) -> dict[str, object]:
         "threshold": f"{facts['threshold']:.4g}, for {rate} false alarms",
         "healthy": str(facts["normal_label"]),
         "faults": listed(facts["faults"], 20) or "none learned, so alarms are not told apart",
+        "reading": spelled(facts["reading"]),
     }

@@ -5,7 +5,8 @@ import datetime
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,7 +16,7 @@ import pandas as pd
 from ..detectors import BaseDetector
 from ..io import read_log
 from ._console import as_flags, warn
-from ._options import reading_options
+from ._options import mentioning, reading_options, remembered_options
 from ._words import count, listed, moment
 
 
@@ -48,21 +49,25 @@ class Reader:
     end: str | None
     columns: list[str] | int | None = None
     ignore: Sequence[str] = ()
+    remembered: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, args: argparse.Namespace, detector: BaseDetector | None = None) -> Self:
         """A reader as the flags ask, for the columns of `detector`."""
-        columns = None if detector is None else sensors_of(detector) or detector.n_features_in_
-        return cls(reading_options(args), args.start, args.end, columns)
+        options = reading_options(args)
+        if detector is None:
+            return cls(options, args.start, args.end)
+        columns = sensors_of(detector) or detector.n_features_in_
+        return cls(options, args.start, args.end, columns, (), remembered_options(args, detector))
 
     def __call__(self, path: str | os.PathLike[str]) -> pd.DataFrame:
         return self.read(path).tell(path).X
 
     def read(self, path: str | os.PathLike[str]) -> Log:
         """Read one log, in silence."""
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), mentioning(self.remembered):
             warnings.simplefilter("ignore", UserWarning)  # they are in attrs too
-            X = read_log(path, **self.options)
+            X = self._read(path)
         notes = [f"{as_flags(note)}." for note in X.attrs["warnings"]]
         label, X.attrs = X.attrs["label"], {}
         X = self._in_range(X, path)
@@ -76,6 +81,14 @@ class Reader:
             notes += match_names(names, self.columns, path)
             X, names = X.reindex(columns=self.columns), self.columns
         return Log(X, y, names, notes)
+
+    def _read(self, path: str | os.PathLike[str]) -> pd.DataFrame:
+        """A remembered decimal comma would turn another file's 1.234 into 1234: it comes last."""
+        options = self.remembered | self.options
+        if "decimal" in self.remembered:
+            with suppress(ValueError):
+                return read_log(path, **{k: v for k, v in options.items() if k != "decimal"})
+        return read_log(path, **options)
 
     def _in_range(self, X: pd.DataFrame, path: object) -> pd.DataFrame:
         keep = np.ones(len(X), dtype=bool)

@@ -5,12 +5,15 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 
 from .. import __version__
-from . import _fit, _info, _predict, _report, _watch
 from ._console import Exit, complain, discard_stdout, explain, show_warning
 
-_COMMANDS = {"fit": _fit, "predict": _predict, "report": _report, "info": _info, "watch": _watch}
+_COMMANDS = {
+    name: import_module(f"._{name}", __package__)
+    for name in ("fit", "predict", "report", "info", "watch")
+}
 _EPILOG = """\
 example:
   skfd fit healthy.csv -o plant.skfd

@@ -1,7 +1,9 @@
 """The flags that several commands share."""
 
 import argparse
-from collections.abc import Callable, Collection
+import shlex
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -49,9 +51,14 @@ _DENIALS = {
 FLAGS = (*_READING, "inputs", "window_length", "false_alarm_rate", "normal_label", "unknown_label")
 
 
-def add_reading(parser: argparse.ArgumentParser, only: Collection[str] = (*_READING,)) -> None:
+def add_reading(
+    parser: argparse.ArgumentParser, only: Collection[str] = (*_READING,), model: bool = True
+) -> None:
     """Add a flag for each of read_log's options."""
     group = parser.add_argument_group("reading logs (found from the file where left out)")
+    if model:
+        text = "do without the reading options that fit was given"
+        group.add_argument("--no-remembered", action="store_true", help=text)
     for name, (text, settings) in _READING.items():
         flag = name.replace("_", "-")
         deniable = name in _DENIALS and {name, f"no_{name}"} & {*only}
@@ -67,6 +74,39 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     given = {name: getattr(args, name, None) for name in _READING}
     given |= {name: False for name in _DENIALS if getattr(args, f"no_{name}", False)}
     return {name: value for name, value in given.items() if value is not None}
+
+
+def remembered_options(args: argparse.Namespace, detector: object) -> dict[str, Any]:
+    """The options for read_log that the model keeps, and no flag overrides."""
+    kept = {} if args.no_remembered else getattr(detector, "reading_", {})
+    given = reading_options(args)
+    return {name: value for name, value in kept.items() if name in _READING and name not in given}
+
+
+def spelled(options: dict[str, Any]) -> str:
+    """Options for read_log, as flags."""
+    words = []
+    for name, value in options.items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            for item in value if isinstance(value, list) else [value]:
+                words += [f"--{flag}", str(item)]
+    return shlex.join(words)
+
+
+@contextmanager
+def mentioning(remembered: dict[str, Any]) -> Iterator[None]:
+    """Name the model's options in an error, since the user did not type them."""
+    try:
+        yield
+    except ValueError as error:
+        if not remembered:
+            raise
+        raise ValueError(
+            f"{error} The model adds {spelled(remembered)}, unless you pass --no-remembered."
+        ) from error
 
 
 def add_range(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from html import escape
 from importlib import resources
 
 from .. import __version__
-from . import _figures
+from ._figures import contributions, readings, statistic
 from ._findings import Event, Findings
 from ._info import describe, readable
 from ._words import count, duration, listed, moment, share
@@ -52,6 +52,7 @@ def _events(findings: Findings) -> Iterator[str]:
     if len(findings.events) > len(shown):
         yield _tag("p", f"These are the {len(shown)} gravest of {len(findings.events):,} events.")
     rule = f"An event is a stretch of at least {count(findings.min_alarms, 'alarm')}"
+    rule += f", or one that reaches {findings.min_peak:g} times the threshold"
     text = f"{rule}." if shown else f"None. {rule}."
     if shown:
         text += " Its level is the test statistic, as a multiple of the alarm threshold."
@@ -79,24 +80,25 @@ def _times(ratio: float) -> str:
 
 def _timeline(findings: Findings) -> Iterator[str]:
     yield _figure(
-        _figures.statistic,
+        statistic,
         findings,
         "How far the readings are from healthy behaviour. A row above the dashed line is an alarm.",
     )
 
 
 def _sensors(findings: Findings) -> Iterator[str]:
-    if findings.verdict.status not in ("abnormal", "doubtful"):
+    if findings.events or findings.verdict.status == "doubtful":
+        yield _figure(
+            contributions,
+            findings,
+            "The sensors that disagree most with the others during the alarms. They show where to "
+            "look, which need not be the cause: sensors that move together share the blame.",
+        )
+    else:
         yield _tag("p", "There is no event to explain.")
-        return
-    yield _figure(
-        _figures.contributions,
-        findings,
-        "The sensors that disagree most with the others during the alarms. They show where to "
-        "look, which need not be the cause: sensors that move together share the blame.",
-    )
-    if findings.leading:
-        yield _figure(_figures.readings, findings, "Their readings, with the events shaded.")
+    if findings.suspects:
+        caption = "Readings of the sensors to check. Events are shaded, and stuck readings are red."
+        yield _figure(readings, findings, caption)
 
 
 def _quality(findings: Findings) -> Iterator[str]:
@@ -114,8 +116,8 @@ def _quality(findings: Findings) -> Iterator[str]:
         yield _tag("p", f"Readings are also missing from {listed(rest, _MAX_COLUMNS)}.")
     if not holes:
         yield _tag("p", "No reading is missing.")
-    if frozen := [f"{name} ({moment(time)})" for name, time in findings.frozen.items()]:
-        yield _tag("p", f"Stopped changing, so perhaps stuck: {listed(frozen, _MAX_COLUMNS)}.")
+    if findings.stuck:
+        yield _tag("p", f"Stopped changing, so perhaps stuck: {findings.tell_stuck(_MAX_COLUMNS)}.")
     if constant := [name for name, facts in quality.items() if facts["constant"]]:
         yield _tag("p", f"Never changed: {listed(constant, _MAX_COLUMNS)}.")
 

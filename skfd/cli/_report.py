@@ -34,6 +34,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the most quiet rows within an event (default: half a window, and at least 3)",
     )
+    add(
+        "--min-peak",
+        type=at_least(1),
+        default=10,
+        metavar="N",
+        help="fewer alarms make an event too if they reach N times the threshold (default: 10)",
+    )
     add("--fail-on-alarm", action="store_true", help="exit with 3 unless the verdict is normal")
     add_json(parser)
     add_range(parser)
@@ -49,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     detector = load_detector(args.model)
     with progress("reporting"):
         log = Reader.of(args, detector).read(args.log).tell(args.log)
-        findings = Findings(detector, log, args.min_alarms, args.max_gap)
+        findings = Findings(detector, log, args.min_alarms, args.max_gap, args.min_peak)
         with replacing(args.output) as temporary:
             page = render(findings, args.log.name, args.model.name)
             temporary.write_text(page, encoding="utf-8", errors="replace")
@@ -63,7 +70,8 @@ def run(args: argparse.Namespace) -> int:
         "sensors": findings.leading,
         "events": [asdict(event) for event in findings.events],
         "quality": findings.quality,
-        "frozen": findings.frozen,
+        "stuck": [asdict(stretch) for stretch in findings.stuck],
+        "missing": findings.missing,
         "notes": log.notes,
     }
     show(result, [f"{verdict.headline}.", *verdict.details, f"Saved {args.output}"], args.json)

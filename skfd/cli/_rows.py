@@ -4,6 +4,7 @@ import codecs
 import csv
 import datetime
 import math
+import re
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from ..detectors import BaseDetector
 from ..io._cells import STATUS, TIME_NAME
+from ..io._dates import parse_stamps
 from ._console import warn
 from ._follow import MAX_LINE
 from ._logs import match_count, match_names, sensors_of
@@ -39,6 +41,7 @@ class RowParser:
 
     def __init__(self, detector: BaseDetector, options: dict[str, Any]) -> None:
         self.header: str | None = None
+        self.dayfirst: bool | None = options.get("dayfirst")
         self._names, self._width = sensors_of(detector), detector.n_features_in_
         self._options = options
         self._encoding = options.get("encoding", "utf-8")
@@ -155,19 +158,34 @@ class RowParser:
         return math.nan if value in self._sentinels else value
 
     def _time(self, stamp: str) -> pd.Timestamp | pd.Timedelta:
-        """The time that a stamp stands for. One line cannot settle a date's form: no guessing."""
+        """The time that a stamp stands for."""
         pattern, number = self._options.get("time_format"), self._number(stamp)
-        try:
-            if pattern is None and number is not None:
+        with suppress(ValueError, OverflowError):
+            if pattern is not None:
+                return pd.Timestamp(datetime.datetime.strptime(stamp, pattern)).as_unit("ns")
+            if number is not None:
                 return pd.Timedelta(round(number * self._seconds * 1e9))
-            if pattern is None:
-                time = pd.Timestamp(datetime.datetime.fromisoformat(stamp))
-            else:
-                time = pd.Timestamp(datetime.datetime.strptime(stamp, pattern))
-            return time.as_unit("ns")
-        except (ValueError, OverflowError):
-            form = pattern or "ISO 8601 or a number; for other forms, give --time-format"
-            raise MalformedError(f"the time {stamp[:40]!r} is not {form}") from None
+            return pd.Timestamp(datetime.datetime.fromisoformat(stamp)).as_unit("ns")
+        if pattern is None and (time := self._date(stamp)) is not pd.NaT:
+            return time
+        form = pattern or "in a known form; give --time-format"
+        raise MalformedError(f"the time {stamp[:40]!r} is not {form}")
+
+    def _date(self, stamp: str) -> pd.Timestamp:
+        """A date as read_log reads it, or NaT. The first day past the 12th settles the order."""
+        try:
+            time = parse_stamps([stamp], self.dayfirst, self._options.get("timezone"))[0]
+        except ValueError as error:
+            if "dayfirst" not in str(error):
+                return pd.NaT
+            if self.dayfirst is None:  # the rest of the day would be skipped too
+                raise
+            raise MalformedError(str(error).rstrip(".")) from None
+        found = re.search(r"(?<!\d)(\d\d?)[-./](\d\d?)[-./]\d{4}", stamp)
+        if found and self.dayfirst is None and time is not pd.NaT:
+            first, second = map(int, found.groups())
+            self.dayfirst = None if first == second else first > 12
+        return time
 
     def _number(self, cell: str) -> float | None:
         try:

@@ -10,6 +10,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from ._console import progress, warn
+from ._health import habits
 from ._logs import EmptyRangeError, Log, Reader
 from ._words import count, listed
 
@@ -69,6 +70,7 @@ class Logs:
     def _gather(self, paths: list[Path], surveys: "list[_Survey | None]") -> None:
         self.paths: list[Path] = []
         self.counts: Counter[Any] = Counter()
+        self.habits: dict[Any, list[pd.DataFrame]] = {}
         times = []
         for path, survey in zip(paths, surveys, strict=True):
             for note in survey.notes if survey else ["no rows in the time range, so left out."]:
@@ -76,6 +78,8 @@ class Logs:
             if survey:
                 self.paths.append(path.absolute())
                 self.counts.update(survey.counts)
+                for label, part in survey.habits.items():
+                    self.habits.setdefault(label, []).append(part)
                 times += [survey.start, survey.end]
         try:
             self.start, self.end = min(times), max(times)
@@ -86,6 +90,7 @@ class Logs:
 @dataclass(frozen=True)
 class _Survey:
     counts: dict[Any, int]
+    habits: dict[Any, pd.DataFrame]
     start: Any
     end: Any
     notes: list[str]
@@ -126,7 +131,9 @@ class _Table:
         if dropped := len(log.X) - len(table):
             notes.append(f"left out {count(dropped, 'row')} without a label.")
         counts = table[self.label].value_counts().to_dict() if self.label else {None: len(table)}
-        return _Survey(counts, table.index.min(), table.index.max(), notes)
+        parts = table[log.X.columns].groupby(table[self.label]) if self.label else [(None, table)]
+        seen = {label: habits(part) for label, part in parts}
+        return _Survey(counts, seen, table.index.min(), table.index.max(), notes)
 
 
 def _first_in_range(paths: list[Path], reader: Reader) -> Log:

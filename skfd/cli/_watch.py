@@ -16,7 +16,7 @@ from ._alarms import Watcher
 from ._console import Exit, discard_stdout, to_json, warn
 from ._files import check_inputs, check_output, load_detector
 from ._follow import Place, follow, read_line
-from ._options import add_reading, reading_options
+from ._options import add_reading, mentioning, reading_options, remembered_options
 
 HELP = "follow a live CSV log, and print a JSON line when an alarm starts, changes or ends"
 USAGE = "MODEL [FILE]"
@@ -33,14 +33,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("file", nargs="?", type=Path, metavar="FILE", help="a growing file (default: stdin)")
     add("--state", type=Path, metavar="FILE", help="keep the state here, and carry on from it")
     add("--no-follow", action="store_true", help="stop at the end of FILE")
-    add_reading(parser, (*_READING, "no_header"))
+    add_reading(parser, (*_READING, "dayfirst", "no_header"))
 
 
 def run(args: argparse.Namespace) -> int:
     file = None if args.file in (None, Path("-")) else args.file
     inputs = [args.model, file] if file else [args.model]
     check_inputs(inputs)
-    watcher = Watcher(load_detector(args.model), reading_options(args))
+    detector = load_detector(args.model)
+    remembered = remembered_options(args, detector)
+    with mentioning(remembered):
+        watcher = Watcher(detector, remembered | reading_options(args))
     if args.state:
         check_output(args.state, inputs)
         if args.state.exists():
@@ -53,7 +56,8 @@ def run(args: argparse.Namespace) -> int:
             with stop.waiting():  # opening a named pipe waits for its writer
                 stream = stack.enter_context(open(file, "rb")) if file else sys.stdin.buffer
             lines = _from_stream(stream, watcher.place, stop)
-        _watch(watcher, stack.enter_context(closing(lines)), args.state, stop)
+        with mentioning(remembered):
+            _watch(watcher, stack.enter_context(closing(lines)), args.state, stop)
     return Exit.OK
 
 

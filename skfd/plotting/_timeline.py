@@ -1,5 +1,6 @@
 """Rows along a time axis: where each lies, which follow on, and which are worth drawing."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,11 @@ from ..windows import Sampling, mark_gaps
 from ._text import name_ticks, write
 
 _UNITS = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1))
+_STATED_UNIT = re.compile(
+    r"(?:^|[ _/]+(?:in[ _])?|\s*[(\[]\s*)"
+    r"(?:[nuµμm]?s|m?secs?|millis|(?:milli)?seconds?|min(?:ute)?s?|h|hrs?|hours?|d|days?)\s*[)\]]?$",
+    re.IGNORECASE,
+)
 _MOST_NAMED_LOGS = 25
 
 
@@ -120,7 +126,7 @@ def _places(times: pd.Index) -> tuple[Floats, str]:
         seconds = times.total_seconds()
         span = seconds.max() - seconds.min()
         unit, size = next((pair for pair in _UNITS if span >= 3 * pair[1]), _UNITS[-1])
-        return seconds.to_numpy() / size, f"{name} ({unit})"
+        return seconds.to_numpy() / size, f"{_STATED_UNIT.sub('', name) or 'time'} ({unit})"
     if types.is_numeric_dtype(times):
         counts_rows = times.name is None and types.is_integer_dtype(times)
         return times.to_numpy(dtype=float, na_value=np.nan), "row" if counts_rows else name

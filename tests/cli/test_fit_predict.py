@@ -89,7 +89,13 @@ def test_labels_stay_text_in_a_spreadsheet(cli, table):
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
 def test_a_model_of_any_class(cli, path, monkeypatch):
     monkeypatch.setattr("skfd.cli._page._figure", lambda *_: "")
-    detector = skfd.load(path)
+    if path.stem in ("nonlinear", "particle"):
+        log = path.with_suffix(".csv")
+        for argv in (["info"], ["watch"], ["predict", log, "-oa"], ["report", log, "-oa"]):
+            assert "from Python" in cli(argv[0], path, *argv[1:], code=1).err
+        return
+    saved = skfd.load(path)
+    detector = getattr(saved, "detector", saved)
     names = getattr(
         detector, "feature_names_in_", [f"s{k}" for k in range(detector.n_features_in_)]
     )
@@ -138,6 +144,42 @@ def test_a_bad_file_costs_only_its_own_result(cli, model, parts):
         " no result for empty.csv",
         " no result for gone.csv",
     ]
+
+
+def test_reading_options_are_remembered(cli, table):
+    table = table.iloc[:1000, :4] + [0, 50, 500, 50]
+    table.loc[500, "angle"] = -9999
+    table.to_csv("comma.csv", sep=";", decimal=",", float_format="%.3f", index=False)
+    table.to_csv("point.csv", float_format="%.3f", index=False)
+    cli("fit", "comma.csv", "-om", "--window-length=4", "--decimal=,", "--na-values=-9999")
+    assert "--decimal , --na-values -9999" in cli("info", "m").out
+
+    def predict(log, *flags, code=0):
+        return cli("predict", "m", log, "-o-", *flags, code=code)
+
+    expected = predict("comma.csv", "--no-remembered", "--decimal=,", "--na-values=-9999").out
+    assert predict("comma.csv").out == expected == predict("point.csv").out
+    assert predict("comma.csv", "--na-values=-1").out != expected
+    assert "The model adds --decimal ," in predict("comma.csv", "--time=no", code=1).err
+    assert cli("report", "m", "comma.csv", "-o", "page.html", "--json").json["status"] == "normal"
+    events = cli("watch", "m", "comma.csv", "--no-follow").events
+    assert all(e["statistic"] < 10 * e["threshold"] for e in events)
+
+
+def test_scheduler(cli, model, parts):
+    distributed = pytest.importorskip("distributed")
+    fit = ["fit", *parts, "-om", "--window-length=4", "--json"]
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, processes=False, **options) as cluster:
+        flag = f"--scheduler={cluster.scheduler_address}"
+        threshold = cli(*fit, flag).json["threshold"]
+        tasks = cluster.scheduler.n_tasks
+        cli("predict", model, *parts, "-o", "there", flag)
+        assert 0 < tasks < cluster.scheduler.n_tasks
+    assert threshold == pytest.approx(cli(*fit).json["threshold"])
+    cli("predict", model, *parts, "-o", "here")
+    for name in parts:
+        pd.testing.assert_frame_equal(pd.read_csv(f"here/{name}"), pd.read_csv(f"there/{name}"))
 
 
 def test_jobs(cli, model, parts):

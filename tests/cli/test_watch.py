@@ -72,9 +72,28 @@ def test_dialects_and_a_new_header(watch, lines):
     table["time"] = times.strftime("%d.%m.%Y %H:%M:%S.%f")
     halves = (table.iloc[:150], table.iloc[150:, ::-1])
     text = [half.to_csv(sep=";", decimal=",", index=False).encode("utf-8-sig") for half in halves]
-    assert "--time-format" in watch(text, code=1).err
+    assert "--dayfirst" in watch(text, code=1).err
+    assert [e["label"] for e in watch(text, "--dayfirst").events] == expected
     events = watch(text, "--time-format=%d.%m.%Y %H:%M:%S.%f").events
     assert [e["label"] for e in events] == expected
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y %H:%M:%S.%f", "%m/%d/%Y %I:%M:%S.%f %p"])
+def test_one_clear_date_settles_the_rest(watch, lines, form):
+    table = pd.read_csv(io.BytesIO(b"".join(lines)))
+    table["time"] = pd.Timestamp("2026-03-31 23:39:50") + pd.to_timedelta(table["time"], "s")
+    dated = table.to_csv(index=False, date_format=form).encode().splitlines(keepends=True)
+    before, after = watch(dated[:200], "--state=a"), watch(dated[200:], "--state=a")
+    assert not before.err.count("skipped") + after.err.count("skipped")
+    found = [e["statistic"] for e in before.events + after.events]
+    assert found == [e["statistic"] for e in watch(lines).events]
+
+
+def test_it_stops_early_if_no_line_can_be_read(watch, lines):
+    errors = watch([lines[0], *(b"at " + line for line in lines[1:])], code=1).err.splitlines()
+    assert len(errors) <= 12
+    assert "--time-format" in errors[-1]
+    assert watch([*[b"Title\n"] * 30, *lines[:9], *[b"?\n"] * 30, *lines[9:]]).events
 
 
 def test_status_text_and_sentinels_are_missing_values(watch, lines):
