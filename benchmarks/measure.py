@@ -7,6 +7,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 Work = Callable[[], object]
 
@@ -61,6 +62,12 @@ print(time.perf_counter() - start)
 """
 
 
+def _resident(process: Any) -> int:
+    """Resident bytes, with pages that processes share counted once, where the system can tell."""
+    memory = process.memory_full_info()
+    return getattr(memory, "pss", memory.rss)
+
+
 def fit_files(folder: str, n_jobs: int) -> tuple[float, int]:
     """Seconds and peak resident bytes of `fit_logs` in a new process, one thread a worker."""
     import psutil
@@ -71,6 +78,6 @@ def fit_files(folder: str, n_jobs: int) -> tuple[float, int]:
         while fit.poll() is None:
             with suppress(psutil.Error):  # a process may end while it is looked at
                 family = [fit, *fit.children(recursive=True)]
-                peak = max(peak, sum(process.memory_info().rss for process in family))
-            time.sleep(0.05)
+                peak = max(peak, sum(_resident(process) for process in family))
+            time.sleep(0.2)
         return float(fit.stdout.read()), peak

@@ -1,5 +1,6 @@
 """The residuals of several chains, whitened together."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
@@ -43,10 +44,13 @@ class FusedResiduals(WhiteGenerator):
         decided = np.hstack([[each.decided for each in run] for run in found]).all(axis=0)
         whole = np.hstack([[_whole(each) for each in run] for run in found]).all(axis=0)
         if decided.sum() < (needed := max(int(1.25 * sum(sizes)), 2)):
-            raise ValueError(
+            message = (
                 f"Too few healthy rows: whitening the members' {sum(sizes)} residuals together "
                 f"needs {needed} rows that all of them decide, not {decided.sum()}."
             )
+            if decided.sum() < 2:
+                raise ValueError(message)
+            warnings.warn(f"{message} false_alarm_rate will not hold.", stacklevel=2)
         patchy = whole.sum() < max(needed, decided.sum() / 2)
         law = window_law(values, np.flatnonzero(decided if patchy else whole), 1)
         roots = [law.root, _RIDGE * np.eye(sum(sizes))]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -141,6 +142,20 @@ class WindowResiduals:
         """The mean, whitened."""
         return self.whitener @ self.mean
 
+    @cached_property
+    def _blocks(self) -> list[tuple[slice, Floats]]:
+        """The map from (1, window) to slices of the residual, less its trailing rows of zeros.
+
+        A triangular matrix then costs only two thirds of a full product.
+        """
+        affine = np.r_[-self.offset[None], self.matrix.T]
+        triangular = self.size >= 96 and not affine[-1, : self.size // 2].any()
+        edges = np.linspace(0, self.size, 4 if triangular else 2, dtype=int)
+        parts = [slice(*pair) for pair in pairwise(edges)]
+        used = [np.flatnonzero(affine[:, part].any(axis=1)).max(initial=0) + 1 for part in parts]
+        used[-1] = len(affine)  # so that a NaN anywhere shows in the last residual
+        return [(part, affine[:rows, part].copy()) for part, rows in zip(parts, used, strict=True)]
+
     @property
     def latest(self) -> Floats:
         """How a unit in each column of the window's last row moves the residuals."""
@@ -157,9 +172,12 @@ class WindowResiduals:
         residuals = np.empty((len(rows), self.size))
         early = len(rows) - len(windows)
         residuals[:early] = np.nan
-        np.matmul(np.ascontiguousarray(windows), self.matrix.T, out=residuals[early:])
-        residuals -= self.offset
-        if not math.isnan(rows.sum() + (0 if history is None else history.sum())):
+        # BLAS needs the windows copied apart anyway, and a column of ones takes the offset along.
+        apart = np.empty((len(windows), windows.shape[1] + 1))
+        apart[:, 0], apart[:, 1:] = 1, windows
+        for columns, block in self._blocks:
+            np.matmul(apart[:, : len(block)], block, out=residuals[early:, columns])
+        if not math.isnan(residuals[early:, -1].sum()):
             return Residuals(residuals), recent
 
         missing = np.zeros((len(rows), windows.shape[1]), dtype=bool)

@@ -18,6 +18,7 @@ from ._part import Cleaning, Part
 from ._time import Clock
 from ._training import Task, Training
 
+_KEPT_ROWS = 5000
 _Reader = Callable[[Any], pd.DataFrame]
 
 
@@ -34,9 +35,16 @@ def fit_files(
         X, _ = files.table(0)
         first = detector._read(X, None, reset=True)
         first.warn_of_clocks()
+        if len(paths) > 1:  # only a few rows are needed here, so let the others go
+            X = X.iloc[:_KEPT_ROWS].copy()
+            first = replace(detector._read(X, None, reset=True), clock=first.clock)
         files = replace(files, columns=list(X.columns), ordered=detector._needs_order())
         logs = (files.open(i)[0] for i in range(len(paths)))
-        files.clock = next((log.clock for log in logs if len(log.values) > 10), first.clock)
+        files.clock = (
+            first.clock
+            if len(X) > 10
+            else next((log.clock for log in logs if len(log.values) > 10), None)
+        )
         first = replace(first, clock=files.clock)
         surveys = list(files.map(delayed(files.survey)(i) for i in range(len(files.paths))))
 

@@ -57,7 +57,7 @@ def identify(
     >>> from skfd.datasets import make_dc_motor
     >>> X, _ = make_dc_motor(n_faulty=0, random_state=0)
     >>> model = identify(X, inputs=["voltage"])
-    >>> np.sort(np.linalg.eigvals(model.A)).round(2)
+    >>> np.sort(np.abs(np.linalg.eigvals(model.A))).round(2)
     array([0.67, 1.  ])
     """
     check_choice("feedthrough", feedthrough, "auto", True, False)

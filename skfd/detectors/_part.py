@@ -1,6 +1,8 @@
 """One training log, cleaned: the only place where fitting touches rows."""
 
 from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -84,9 +86,15 @@ class Part:
         return self.values[last + 1 - min(self.ages[last], most) : last + 1]
 
     def moments(self, length: int, ranges: list[tuple[int, int, int]]) -> list[tuple[int, Moments]]:
-        """For each (tag, first, stop): the tag, and the moments of those healthy windows."""
+        """Each tag, with the moments of the healthy windows in its ranges (tag, first, stop)."""
         ends = np.flatnonzero(self.ages >= length)
-        return [(tag, window_moments(self.values, ends[a:b], length)) for tag, a, b in ranges]
+        return [
+            (
+                tag,
+                window_moments(self.values, np.concatenate([ends[a:b] for _, a, b in own]), length),
+            )
+            for tag, own in groupby(ranges, key=itemgetter(0))
+        ]
 
     def statistics(self, chain: Chain, length: int, ranges: list[tuple[int, int, int]]) -> Floats:
         """A row per healthy window: its statistic, then the surprise of the chain's sensors."""

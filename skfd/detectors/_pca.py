@@ -84,7 +84,10 @@ class PCADetector(BaseDetector):
         self.n_components_ = count
 
         def learn(law: WindowLaw) -> WindowResiduals:
-            minor = _components(law, scale)[1][count:] if count else np.eye(len(scale))
+            minor: Floats = np.eye(len(scale))
+            if count:  # in the basis of their span that is triangular, and so cheaper to apply
+                minor = _components(law, scale)[1][count:]
+                minor = np.asarray(np.linalg.qr(minor[:, ::-1], mode="r"))[::-1, ::-1]
             return WindowResiduals.from_law(minor / scale, law)
 
         return learned_design(training, blocks, outputs, learn)

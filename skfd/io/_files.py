@@ -61,7 +61,13 @@ def read_table(
 def _parquet(data: bytes) -> pd.DataFrame:
     arrow = require("pyarrow", "cli")
     try:
-        table = pd.read_parquet(io.BytesIO(data))
+        # Arrow's own allocator would keep several files' worth of freed memory.
+        pool = arrow.system_memory_pool()
+        file = require("pyarrow.parquet", "cli").ParquetFile(
+            arrow.BufferReader(data), pre_buffer=False
+        )
+        table = file.read(use_threads=False).to_pandas(pool, use_threads=False, self_destruct=True)
+        arrow.default_memory_pool().release_unused()
     except (arrow.ArrowException, OSError) as error:
         raise ValueError(f"The Parquet file is damaged: {error}") from error
     counts_rows = table.index.names == [None] and table.index.dtype.kind in "iu"

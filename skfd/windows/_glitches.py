@@ -37,12 +37,22 @@ def _level_scores(values: Floats, usable: Bools) -> Floats:
     scores, rows = np.zeros(len(values)), np.flatnonzero(usable)
     low, high = np.quantile(values[spread_sample(rows, 2000)], [0.05, 0.95], axis=0)
     spread = (high - low) / 3.3
-    reach = np.fmax(np.fmax.reduce(values, axis=0) - high, low - np.fmin.reduce(values, axis=0))
-    for column in np.flatnonzero((spread > 0) & (reach > _GROSS / 2 * spread)):
+    middle = (high + low) / 2
+    reach = np.max(
+        [_farthest(values[chunk], middle) for chunk in chunks(0, len(values), len(low))], axis=0
+    )
+    for column in np.flatnonzero((spread > 0) & (reach > 0.7 * _GROSS * spread)):
         series = values[rows, column]
         nearby = ndimage.median_filter(series, 9, mode="mirror")
         scores[rows] = np.maximum(scores[rows], np.abs(series - nearby) / spread[column])
     return scores
+
+
+def _farthest(rows: Floats, middle: Floats) -> Floats:
+    by_column = np.ascontiguousarray(rows.T)  # numpy reduces along long rows many times faster
+    return np.nan_to_num(
+        np.fmax(np.fmax.reduce(by_column, 1) - middle, middle - np.fmin.reduce(by_column, 1))
+    )
 
 
 def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:

@@ -47,6 +47,7 @@ def test_feedthrough_and_operating_point_are_found():
     ("name", "n_inputs", "order", "n4sid"),
     [("dryer", 1, 4, 85.8), ("CD_player_arm", 2, 8, 24.3), ("evaporator", 3, 4, 47.9)],
 )
+@pytest.mark.filterwarnings("ignore:.* look like spikes")  # the evaporator has a few
 def test_daisy_records_are_simulated_as_well_as_by_n4sid(
     public_data, name, n_inputs, order, n4sid, automatic
 ):

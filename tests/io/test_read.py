@@ -92,7 +92,7 @@ def test_every_dialect_gives_the_same_frame(
         "time,a,b|0,1.5,2|time,a,b|1,-3,4",
         "time,a,b|0,1.5 bar,2|1,-3 bar,4",
         "Time (ms),a,b|0,1.5,2|1000,-3,4",
-        gzip.compress(b"time,a,b\n0,1.5,2\n1,-3,4"),
+        gzip.compress(b"time,a,b\n0,1.5,2\n1,-3,4", mtime=0),
     ],
 )
 def test_layouts_and_spellings(read, text):
