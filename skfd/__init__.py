@@ -4,6 +4,7 @@ import importlib
 from types import ModuleType
 
 from . import adaptive, analysis, batch, datasets, metrics, model_selection
+from ._version import __version__ as __version__
 from .decisions import Cusum, Ewma, IntervalSums, MixtureNoise
 from .detectors import (
     FusionDetector,
@@ -20,8 +21,6 @@ from .detectors import (
 )
 from .io import load, read_log, save
 from .systems import StateSpaceModel
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Cusum",

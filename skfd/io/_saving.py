@@ -5,7 +5,6 @@ import math
 import os
 import zipfile
 from collections.abc import Callable, Mapping
-from importlib import metadata
 from typing import IO, Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
+from .._version import __version__
 from ._atomic import replacing
 from ._encoding import Decoder, Encoder, MissingFunctionsError, is_saveable
 
@@ -47,7 +47,7 @@ def save(detector: Any, path: str | os.PathLike[str]) -> None:
     document = {
         "format": "skfd",
         "version": FORMAT_VERSION,
-        "written_by": f"skfd {metadata.version('skfd')}",
+        "written_by": f"skfd {__version__}",
         "content": encoder.encode(detector),
     }
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
