@@ -48,8 +48,7 @@ class FusedResiduals(WhiteGenerator):
                 f"Too few healthy rows: whitening the members' {sum(sizes)} residuals together "
                 f"needs {needed} rows that all of them decide, not {decided.sum()}."
             )
-            # As with any detector, single rows are tried with whatever there is; windows are not.
-            if decided.sum() < 2 or any(member.generator.length > 1 for member in members):
+            if not 2 <= decided.sum() < 50:  # any detector tries a handful of rows, with a warning
                 raise ValueError(message)
             warnings.warn(f"{message} false_alarm_rate will not hold.", stacklevel=2)
         patchy = whole.sum() < max(needed, decided.sum() / 2)
