@@ -3,6 +3,7 @@
 import numpy as np
 
 from skfd import Cusum, ParitySpaceDetector, PCADetector, SubspaceIdentifiedDetector
+from skfd.windows import Blocking, BlockMoments, window_moments
 
 LEARNED = ["parity", "subspace", "smoothed", "pca"]
 WITH_INPUTS = LEARNED[:3]
@@ -32,3 +33,10 @@ def closed_loop(model, gain, reference, seed):
         rows.append(np.r_[u, y])
         x = model.A @ x + model.B @ u + model.Bv @ v[t]
     return np.array(rows)
+
+
+def block_moments(values, ends, length):
+    """The moments, in blocks, of the windows that end at the rows `ends`."""
+    blocking = Blocking.of(len(ends), length, len(ends))
+    parts = ((k, window_moments(values, ends[a:b], length)) for k, a, b in blocking.ranges)
+    return BlockMoments.gather(blocking, parts)

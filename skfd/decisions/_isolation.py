@@ -21,6 +21,14 @@ _SIZES = np.array([1.0, 4.0, 16.0, 64.0, 256.0])  # of a fault, relative to trai
 _MISFIT_RATE = 0.01  # the share of a known fault's rows that may seem not to fit it
 
 
+def unknown_energy(residuals: Floats) -> Floats:
+    """How much of each residual a known fault must explain, or else the fault is unknown.
+
+    It may leave only noise, and what an error of 10° in its vector gives.
+    """
+    return 0.97 * np.sum(residuals**2, axis=1) - special.chdtri(residuals.shape[1], _MISFIT_RATE)
+
+
 class Isolator(Protocol):
     """`vectors` (n_faults, n_residuals) are the residuals' means under faults of size 1."""
 
@@ -51,9 +59,8 @@ class AngleIsolator:
 
     def scores(self, residuals: Floats, unknown: bool) -> Floats:
         explained = self.subspaces.on_one_scale(self.subspaces.energies(residuals))
-        if unknown:  # a known fault leaves only noise, and an error of 10° in its vector
-            noise = special.chdtri(residuals.shape[1], _MISFIT_RATE)
-            explained = np.c_[explained, 0.97 * np.sum(residuals**2, axis=1) - noise]
+        if unknown:
+            explained = np.c_[explained, unknown_energy(residuals)]
         return explained / 2
 
     def magnitudes(self, residuals: Floats, fault: int) -> Floats:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .._typing import Bools, Floats, Ints
 from ..systems import NonlinearModel
 from ..windows import slide
+from ._isolation import unknown_energy
 from ._residuals import Residuals, WhiteGenerator
 
 _ITERATIONS = 20
@@ -83,7 +83,7 @@ class LinearisedResiduals(WhiteGenerator):
         along = np.einsum("ni,nik->nk", np.nan_to_num(values), effects)
         sizes = along / np.sum(effects**2, axis=1).clip(min=1e-300)
         explained, count = along * sizes, len(self.faults)
-        unknown = 0.97 * np.nansum(values**2, axis=1) - special.chdtri(self.size, 0.01)
+        unknown = unknown_energy(np.nan_to_num(values))
         scores = np.c_[explained[:, :count], unknown] / 2
         signals = np.stack([scores, np.c_[sizes[:, :count], 0 * unknown]], axis=2)
         shares = np.zeros(rows.shape)

@@ -179,7 +179,7 @@ class BaseDetector(
             shares.append(self._chain.contributions(found.residuals[found.alarm]))
             return self._evidence(found)
 
-        found = self._tabulate(X, groups, evidence)
+        found = self._table(log, X, evidence)
         return tabulate_events(found, log.starts, np.vstack(shares), self._column_names(X), max_gap)
 
     def monitor(self) -> Monitor:
@@ -327,7 +327,13 @@ class BaseDetector(
         self, X: ArrayLike, groups: ArrayLike | None, columns: Callable[[Decisions], dict[Any, Any]]
     ) -> pd.DataFrame:
         """A table on X's index, from the columns of each chunk's decisions."""
-        parts = [columns(found) for _, found in self._scan(self._read(X, groups))]
+        return self._table(self._read(X, groups), X, columns)
+
+    def _table(
+        self, log: Log, X: ArrayLike, columns: Callable[[Decisions], dict[Any, Any]]
+    ) -> pd.DataFrame:
+        """As `_tabulate`, for an X that has been read already."""
+        parts = [columns(found) for _, found in self._scan(log)]
         table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return pd.DataFrame(table, index=X.index if isinstance(X, pd.DataFrame) else None)
 

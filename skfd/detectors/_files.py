@@ -39,13 +39,12 @@ def fit_files(
             X = X.iloc[:_KEPT_ROWS].copy()
             first = replace(detector._read(X, None, reset=True), clock=first.clock)
         files = replace(files, columns=list(X.columns), ordered=detector._needs_order())
-        logs = (files.open(i)[0] for i in range(len(paths)))
-        files.clock = (
-            first.clock
-            if len(X) > 10
-            else next((log.clock for log in logs if len(log.values) > 10), None)
-        )
-        first = replace(first, clock=files.clock)
+        if len(X) <= 10:  # too short to tell the period, so ask the first file that is not
+            logs = (files.open(i)[0] for i in range(len(paths)))
+            first = replace(
+                first, clock=next((log.clock for log in logs if len(log.values) > 10), None)
+            )
+        files.clock = first.clock
         surveys = list(files.map(delayed(files.survey)(i) for i in range(len(files.paths))))
 
         labels = list(dict.fromkeys(name for survey in surveys for name in survey))

@@ -76,13 +76,6 @@ class BlockMoments:
             pieces[k] = Moments.merge([pieces[k], part], len(part.mean)) if k in pieces else part
         return cls(blocking, tuple(pieces[k] for k in range(len(pieces))))
 
-    @classmethod
-    def of(cls, values: Floats, ends: Ints, length: int) -> "BlockMoments":
-        """Summarise the windows that end at the rows `ends`."""
-        blocking = Blocking.of(len(ends), length, len(ends))
-        parts = ((k, window_moments(values, ends[a:b], length)) for k, a, b in blocking.ranges)
-        return cls.gather(blocking, parts)
-
     @property
     def length(self) -> int:
         return self.blocking.length

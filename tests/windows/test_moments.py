@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from skfd.windows import BlockMoments, Moments
+from skfd.windows import Moments
+from tests.helpers import block_moments
 
 
 def windows(values, ends, length):
@@ -24,7 +25,7 @@ def test_laws_match_explicit_windows_and_folds_share_no_row_with_their_block(len
     rng = np.random.default_rng(1)
     values = rng.normal(size=(400, 2)) * [1, 50]
     ends = np.r_[10:200, 290:400]  # so that block 1 holds the windows ending at rows 40 to 69
-    blocks = BlockMoments.of(values, ends, length)
+    blocks = block_moments(values, ends, length)
     apart = ends[(ends < 40 - length + 1) | (ends - length + 1 >= 70)]
     for law, used in [(blocks.law, ends), (blocks.fold(1), apart)]:
         stacked = windows(values, used, length)
@@ -35,5 +36,5 @@ def test_laws_match_explicit_windows_and_folds_share_no_row_with_their_block(len
 
 def test_noise_survives_beside_a_level_a_billion_times_larger():
     values = (1e4 * np.arange(100_000) + np.random.default_rng(2).normal(0, 0.1, 100_000))[:, None]
-    law = BlockMoments.of(values, np.arange(2, 100_000), 3).law
+    law = block_moments(values, np.arange(2, 100_000), 3).law
     assert np.linalg.norm(np.array([1, -2, 1]) @ law.root) == pytest.approx(0.1 * 6**0.5, rel=0.02)

@@ -7,18 +7,18 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from skfd.windows import (
-    BlockMoments,
     choose_lags,
     drifting_columns,
     find_glitches,
     row_ages,
     wandering_directions,
 )
+from tests.helpers import block_moments
 
 
 def blocks_of(values, length):
     n = len(values)
-    return BlockMoments.of(values, np.arange(length - 1, n), length)
+    return block_moments(values, np.arange(length - 1, n), length)
 
 
 def glitches(values, inputs=()):
