@@ -17,10 +17,11 @@ from .detectors import (
     StepGLRDetector,
     SubspaceIdentifiedDetector,
     TrackingSubspaceDetector,
-    identify,
 )
-from .io import load, read_log, save
+from .io import read_log
+from .saving import load, save
 from .systems import StateSpaceModel
+from .training import identify
 
 __all__ = [
     "Cusum",

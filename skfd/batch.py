@@ -7,20 +7,25 @@ The work goes through joblib, so it runs on local cores, or on a Dask cluster un
 import itertools
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from .detectors import BaseDetector, fit_files
+from ._atomic import replacing
+from .detectors import BaseDetector
 from .io import read_log
-from .io._atomic import replacing
+from .logs import Targets
+from .training import LogFiles, Training
 
 __all__ = ["fit_logs", "predict_logs"]
 
+_KEPT_ROWS = 5000  # of the first file, for detectors that try their model on real rows
 _Path = str | os.PathLike[str]
 _Reader = Callable[[Any], pd.DataFrame]
 _Detector = TypeVar("_Detector", bound=BaseDetector)
@@ -51,7 +56,7 @@ def fit_logs(
     n_jobs : int, optional
         As in scikit-learn.
     """
-    fit_files(detector, _listed(paths), label, read, n_jobs)
+    _fit_files(detector, _listed(paths), label, read, n_jobs)
     return detector
 
 
@@ -111,6 +116,44 @@ def predict_logs(
         causes = " ".join(f"{path}: {error}" for path, error in errors.iloc[:5].items())
         warnings.warn(f"{len(errors)} of {len(logs)} logs have no result. {causes}", stacklevel=2)
     return summary
+
+
+def _fit_files(
+    detector: BaseDetector,
+    paths: Sequence[Any],
+    label: str | None,
+    read: _Reader,
+    n_jobs: int | None,
+) -> None:
+    """Survey the files for their labels and missing values, then fit as on one log."""
+    files = LogFiles(paths, label, read, n_jobs)
+    with detector._fitting():
+        X, _ = files.table(0)
+        first = detector._read(X, None, reset=True)
+        first.warn_of_clocks()
+        if len(paths) > 1:  # only a few rows are needed here, so let the others go
+            X = X.iloc[:_KEPT_ROWS].copy()
+            first = replace(detector._read(X, None, reset=True), clock=first.clock)
+        files = replace(files, columns=list(X.columns), ordered=detector._needs_order())
+        if len(X) <= 10:  # too short to tell the period, so ask the first file that is not
+            logs = (files.open(i)[0] for i in range(len(paths)))
+            first = replace(
+                first, clock=next((log.clock for log in logs if len(log.values) > 10), None)
+            )
+        files.clock = first.clock
+        surveys = list(files.map(delayed(files.survey)(i) for i in range(len(files.paths))))
+
+        labels = list(dict.fromkeys(name for survey in surveys for name in survey))
+        y = None if label is None else pd.Series(labels).to_numpy()
+        targets = Targets.of(y, len(labels), detector.normal_label)
+        files.classes = dict(zip(labels, targets.classes.tolist(), strict=True))
+        rows = np.zeros((len(surveys), len(targets.faults) + 1), dtype=np.intp)
+        seen = np.zeros(X.shape[1], dtype=np.intp)
+        for i, survey in enumerate(surveys):
+            for name, (count, values) in survey.items():
+                rows[i, files.classes[name]] = count
+                seen += values * (files.classes[name] == 0)
+        detector._fit(Training(first, rows, seen, files), targets)
 
 
 def _predict_file(

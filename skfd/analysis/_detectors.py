@@ -12,7 +12,6 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from .._typing import Floats
-from ..decisions import Generator, InnovationResiduals, WindowResiduals
 from ..detectors import (
     FusionDetector,
     NonlinearParityDetector,
@@ -21,8 +20,9 @@ from ..detectors import (
     TrackingSubspaceDetector,
 )
 from ..detectors._base import BaseDetector
-from ..detectors._known import Plant
+from ..residuals import Generator, InnovationResiduals, WindowResiduals
 from ..systems import StateSpaceModel, as_matrix
+from ..training import Plant
 
 
 def require_theory(detector: Any) -> None:

@@ -13,8 +13,9 @@ from scipy import special, stats
 from .._parameters import check_count
 from .._random import make_generator
 from .._typing import Floats, Seed
-from ..decisions import BestF, Chain, Energy, LikelihoodIsolator, MixtureTest, Residuals, Subspaces
+from ..decisions import BestF, Chain, Energy, LikelihoodIsolator, MixtureTest, Subspaces
 from ..detectors import GLRDetector, ParitySpaceDetector
+from ..residuals import Residuals
 from ._detectors import fitted, is_learned, model_faults, model_of, require_theory
 
 Magnitude = float | Mapping[Any, float]

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..detectors import BaseDetector, Monitor
 from ..io import load, save
+from ..report import describe
 from ._console import to_json, warn
 from ._follow import Place
-from ._info import describe
 from ._rows import MalformedError, Row, RowParser
 
 _MOST_BAD_ROWS, _MOST_TITLE_LINES = 10, 100

@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from .._atomic import replacing
 from .._extras import require
 from ..detectors import BaseDetector, Monitor
 from ..io import load
-from ..io._atomic import replacing
 
 _LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".parquet")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")

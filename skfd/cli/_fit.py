@@ -10,19 +10,18 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 
+from .._words import count, listed, moment
 from ..batch import fit_logs
 from ..decisions import Cusum, Ewma, IntervalSums
 from ..detectors import BaseDetector, ParitySpaceDetector, PCADetector, SubspaceIdentifiedDetector
 from ..io import save
 from ..model_selection import ContiguousKFold
+from ..report import describe, readable, usual
 from ._console import Exit, aligned, progress, show, warn
 from ._files import check_inputs, check_output
-from ._health import usual
-from ._info import describe, readable
 from ._logs import Reader
 from ._options import add_json, add_range, add_reading, at_least, reading_options
 from ._training import Logs
-from ._words import count, listed, moment
 from ._workers import add_workers, workers
 
 HELP = "learn healthy operation, and any labelled faults, from logs"

@@ -2,14 +2,11 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
-from ..detectors import BaseDetector
+from ..report import describe, readable
 from ._console import Exit, aligned, show
 from ._files import load_detector
-from ._logs import sensors_of
-from ._options import add_json, spelled
-from ._words import count, listed
+from ._options import add_json
 
 HELP = "describe a saved model"
 USAGE = "MODEL"
@@ -25,45 +22,3 @@ def run(args: argparse.Namespace) -> int:
     facts = describe(load_detector(args.model))
     show({"model": args.model, **facts}, [str(args.model), *aligned(readable(facts))], args.json)
     return Exit.OK
-
-
-def describe(detector: BaseDetector) -> dict[str, Any]:
-    """What there is to say of a detector of any class."""
-    inputs, clock = getattr(detector, "inputs", None), detector._clock
-    return {
-        "detector": type(detector).__name__,
-        "n_columns": detector.n_features_in_,
-        "columns": sensors_of(detector),
-        "inputs": [] if inputs is None else [inputs] if isinstance(inputs, str | int) else inputs,
-        "period": clock.sampling.step if clock else None,
-        "period_unit": clock.unit if clock else None,
-        "window_length": detector.window_length_,
-        "order": getattr(detector, "order_", None),
-        "n_components": getattr(detector, "n_components_", None),
-        "accumulator": None if detector.accumulator is None else repr(detector.accumulator),
-        "false_alarm_rate": detector.false_alarm_rate,
-        "threshold": detector.threshold_,
-        "normal_label": detector.normal_label_,
-        "faults": detector.fault_labels_.tolist(),
-        "reading": getattr(detector, "reading_", {}),
-    }
-
-
-def readable(facts: dict[str, Any]) -> dict[str, object]:
-    """The same facts, for a person."""
-    unit = {"seconds": " s", "numbers": ""}.get(facts["period_unit"])
-    rate = f"{100 * facts['false_alarm_rate']:g}%"
-    return {
-        "detector": facts["detector"],
-        "columns": f"{facts['n_columns']}: {listed(facts['columns'], 8) or 'without names'}",
-        "inputs": listed(facts["inputs"], 8),
-        "period": None if unit is None else f"{facts['period']:.6g}{unit}",
-        "window": count(facts["window_length"], "row"),
-        "order": facts["order"],
-        "components": facts["n_components"],
-        "accumulator": facts["accumulator"],
-        "threshold": f"{facts['threshold']:.4g}, for {rate} false alarms",
-        "healthy": str(facts["normal_label"]),
-        "faults": listed(facts["faults"], 20) or "none learned, so alarms are not told apart",
-        "reading": spelled(facts["reading"]),
-    }

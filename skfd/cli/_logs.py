@@ -13,25 +13,20 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._words import count, listed, moment
 from ..detectors import BaseDetector
 from ..io import read_log
+from ..report import Readings, sensors_of
 from ._console import as_flags, warn
 from ._options import mentioning, reading_options, remembered_options
-from ._words import count, listed, moment
 
 
 class EmptyRangeError(ValueError):
     """A log has no rows in the time range."""
 
 
-@dataclass
-class Log:
-    """Readings `X` and labels `y`. `names` are X's columns as the file calls them."""
-
-    X: pd.DataFrame
-    y: pd.Series | None
-    names: list[str]
-    notes: list[str]
+class Log(Readings):
+    """What a command has read from a file."""
 
     def tell(self, path: str | os.PathLike[str]) -> Self:
         """Warn of whatever reading left out or made up."""
@@ -102,11 +97,6 @@ class Reader:
                 f"{moment(X.index.min())} to {moment(X.index.max())}."
             )
         return X if keep.all() else X[keep]
-
-
-def sensors_of(detector: BaseDetector) -> list[str]:
-    """The names of the detector's columns; none if it was fitted on a bare array."""
-    return list(getattr(detector, "feature_names_in_", ()))
 
 
 def match_names(found: list[str], wanted: list[str], source: object) -> list[str]:

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from .. import __version__
+from .._version import __version__
 from ._console import Exit, complain, discard_stdout, explain, show_warning
 
 _COMMANDS = {

@@ -1,10 +1,11 @@
 """The flags that several commands share."""
 
 import argparse
-import shlex
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from .._words import spelled
 
 
 def _number_or_text(text: str) -> float | str:
@@ -81,19 +82,6 @@ def remembered_options(args: argparse.Namespace, detector: object) -> dict[str, 
     kept = {} if args.no_remembered else getattr(detector, "reading_", {})
     given = reading_options(args)
     return {name: value for name, value in kept.items() if name in _READING and name not in given}
-
-
-def spelled(options: dict[str, Any]) -> str:
-    """Options for read_log, as flags."""
-    words = []
-    for name, value in options.items():
-        flag = name.replace("_", "-")
-        if isinstance(value, bool):
-            words.append(f"--{flag}" if value else f"--no-{flag}")
-        else:
-            for item in value if isinstance(value, list) else [value]:
-                words += [f"--{flag}", str(item)]
-    return shlex.join(words)
 
 
 @contextmanager

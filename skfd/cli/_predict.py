@@ -11,13 +11,13 @@ from typing import Any
 
 import pandas as pd
 
+from .._words import count, share
 from ..batch import predict_logs
 from ..detectors import BaseDetector
 from ._console import Exit, as_flags, complain, progress, show, show_warning
 from ._files import check_folder, check_inputs, check_output, load_detector, write_decisions
 from ._logs import Reader
 from ._options import add_json, add_range, add_reading
-from ._words import count, share
 from ._workers import add_workers, workers
 
 HELP = "label every row of one or more logs"

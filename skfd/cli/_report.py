@@ -4,11 +4,11 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
+from .._atomic import replacing
 from .._extras import require
-from ..io._atomic import replacing
+from ..report import Findings
 from ._console import Exit, progress, show
 from ._files import check_inputs, check_output, load_detector
-from ._findings import Findings
 from ._logs import Reader
 from ._options import add_json, add_range, add_reading, at_least
 
@@ -49,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require("matplotlib", "cli")
-    from ._page import render
+    from ..report._page import render
 
     check_inputs([args.model, args.log])
     check_output(args.output, [args.model, args.log])

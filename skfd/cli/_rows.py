@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from .._words import listed
 from ..detectors import BaseDetector
 from ..io._cells import STATUS, TIME_NAME
 from ..io._dates import parse_stamps
+from ..report import sensors_of
 from ._console import warn
 from ._follow import MAX_LINE
-from ._logs import match_count, match_names, sensors_of
-from ._words import listed
+from ._logs import match_count, match_names
 
 _WORDS = {"": math.nan, "true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}

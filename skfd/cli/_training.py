@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 from joblib import Parallel, delayed
 
+from .._words import count, listed
+from ..report import habits
 from ._console import progress, warn
-from ._health import habits
 from ._logs import EmptyRangeError, Log, Reader
-from ._words import count, listed
 
 _LABEL_LIKE = ("label", "fault", "class", "anomaly", "target")
 

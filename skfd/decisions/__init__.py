@@ -1,21 +1,25 @@
-"""From rows to decisions.
+"""From residuals to labels.
 
 Only the names in `__all__` are public. The others are shared within skfd, and may change.
 """
 
 from ._accumulators import Accumulator, ClampedRecursion, Cusum, Ewma, IntervalSums, MovingSums
-from ._chain import Chain, Decisions, FrozenColumns
-from ._fusion import FusedResiduals
-from ._innovations import InnovationResiduals, LinearGenerator
+from ._chain import Chain, Decisions
 from ._isolation import MIN_WINDOWS, AngleIsolator, Isolator, LikelihoodIsolator, SignalIsolator
-from ._linearised import LinearisedResiduals
+from ._joint import FusedResiduals
 from ._mixture import MixtureTest
 from ._noise import MixtureNoise, intrinsic_accuracy, relative_accuracy
-from ._particles import LargestRatio, ParticleRatios
-from ._residuals import Generator, Residuals, WindowResiduals, parity_projection
-from ._sensors import MIN_SENSORS, SensorWatch, sensor_surprise
+from ._sensors import MIN_SENSORS, SensorWatch
 from ._sparse import sparse_sizes
-from ._statistics import BestF, BestSubspace, Energy, Subspaces, Test, TrackingSubspace, match_chi2
+from ._statistics import (
+    BestF,
+    BestSubspace,
+    Energy,
+    LargestRatio,
+    Subspaces,
+    TrackingSubspace,
+    match_chi2,
+)
 from ._thresholds import calibrate_accumulator, tail_quantile, tame
 
 __all__ = ["Cusum", "Ewma", "IntervalSums", "MixtureNoise"]

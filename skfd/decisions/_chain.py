@@ -1,7 +1,7 @@
 """The path from rows to decisions, the same for every detector, in batch and in a stream."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -11,57 +11,16 @@ from scipy import signal
 
 from .._linalg import invert_lower, lower_root
 from .._typing import Bools, Floats, Ints
-from ..windows import BlockMoments, chunks, solve_missing
+from ..residuals import FrozenColumns, Generator, LinearGenerator, Residuals
+from ..windows import chunks, solve_missing
 from ._accumulators import FittedAccumulator
 from ._contributions import Reconstruction
-from ._innovations import LinearGenerator
 from ._isolation import Isolator, LikelihoodIsolator, SignalIsolator
-from ._residuals import Generator, Residuals
 from ._sensors import SensorWatch, sensor_surprise
 from ._statistics import Energy, Test
 
 _PATIENCE = 2  # a label may take this many times longer than an alarm
 _SOFT = 10  # a log-likelihood ratio beyond this counts only by its logarithm
-
-
-@dataclass(frozen=True)
-class FrozenColumns:
-    """Columns that never moved in training, and so have no scale to measure a move by.
-
-    Any move, in any unit, is replaced by one of the same sign and 100 times the noise floor.
-    A column that was dead in training has a move of 0, and is ignored.
-    """
-
-    columns: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
-    levels: Floats = field(default_factory=lambda: np.empty(0))
-    moves: Floats = field(default_factory=lambda: np.empty(0))
-
-    @classmethod
-    def of(cls, blocks: BlockMoments, outputs: Ints, dead: Ints) -> "FrozenColumns":
-        columns = np.union1d(outputs[blocks.frozen[outputs]], dead)
-        moves = 100 * np.sqrt(blocks.noise_floor[columns]) * ~np.isin(columns, dead)
-        return cls(columns, blocks.total.mean[columns], moves)
-
-    @cached_property
-    def _twins(self) -> Floats:
-        """Each level as it reads in the other of single and double precision."""
-        single = self.levels.clip(-1e38, 1e38).astype(np.float32)
-        return np.where(single == self.levels, single.astype(str).astype(float), single)
-
-    def above(self, threshold: float) -> "FrozenColumns":
-        """The same, with moves large enough to exceed a high threshold too."""
-        return replace(self, moves=self.moves * max(threshold / 1000, 1) ** 0.5)
-
-    def __call__(self, rows: Floats) -> Floats:
-        if not len(self.columns):
-            return rows
-        change = rows[:, self.columns] - self.levels
-        change[
-            (np.abs(change) <= 1e-14 * np.abs(self.levels)) | (rows[:, self.columns] == self._twins)
-        ] = 0
-        rows = rows.copy()
-        rows[:, self.columns] = self.levels + np.nan_to_num(np.sign(change)) * self.moves
-        return rows
 
 
 @dataclass

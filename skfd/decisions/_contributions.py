@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Floats
-from ._innovations import LinearGenerator
+from ..residuals import LinearGenerator
 from ._statistics import Subspaces
 
 

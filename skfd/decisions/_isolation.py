@@ -13,20 +13,12 @@ import numpy as np
 from scipy import optimize, special
 
 from .._typing import Floats
+from ..residuals import MISFIT_RATE, unknown_energy
 from ..windows import Moments
 from ._statistics import Subspaces
 
 MIN_WINDOWS = 10  # fewer say nothing about a fault's covariance
 _SIZES = np.array([1.0, 4.0, 16.0, 64.0, 256.0])  # of a fault, relative to training
-_MISFIT_RATE = 0.01  # the share of a known fault's rows that may seem not to fit it
-
-
-def unknown_energy(residuals: Floats) -> Floats:
-    """How much of each residual a known fault must explain, or else the fault is unknown.
-
-    It may leave only noise, and what an error of 10° in its vector gives.
-    """
-    return 0.97 * np.sum(residuals**2, axis=1) - special.chdtri(residuals.shape[1], _MISFIT_RATE)
 
 
 class Isolator(Protocol):
@@ -165,7 +157,7 @@ def _fault_law(blocks: Sequence[Moments]) -> tuple[Floats, Floats, Floats, float
     each on blocks that took no part in finding its axis removes that bias, with nothing to tune.
     """
     size = len(blocks[0].mean)
-    total, misfit = Moments.merge(blocks, size), special.chdtri(size, _MISFIT_RATE)
+    total, misfit = Moments.merge(blocks, size), special.chdtri(size, MISFIT_RATE)
     if total.count < MIN_WINDOWS:
         return total.mean, np.eye(size), np.ones(size), 2 * misfit
     held_out = np.empty((len(blocks), size))

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import stats
 
 from .._typing import Floats, Ints
+from ..residuals import Residuals
 from ._noise import MixtureNoise
-from ._residuals import Residuals
 from ._statistics import Subspaces
 
 MAX_EXACT = 256  # assignments that are still summed in full

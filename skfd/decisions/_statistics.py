@@ -8,8 +8,8 @@ import numpy as np
 from scipy import stats
 
 from .._typing import Floats, Ints
+from ..residuals import Residuals
 from ..windows import solve_missing
-from ._residuals import Residuals
 
 
 class Test(Protocol):
@@ -200,6 +200,18 @@ class TrackingSubspace:
             coefficients = shared.transpose(0, 2, 1) @ coefficients
         coefficients = coefficients.reshape(n, self.n_signals, 1, -1)
         return statistic, (coefficients @ own if self.per_signal else coefficients)[:, :, 0]
+
+
+@dataclass(frozen=True)
+class LargestRatio:
+    """Twice the largest log-likelihood ratio among the signals."""
+
+    def __call__(self, residuals: Residuals) -> Floats:
+        assert residuals.signals is not None
+        return 2 * residuals.signals[:, :-1, 0].max(axis=1)
+
+    def law(self, size: int) -> Any:
+        return stats.chi2(1)
 
 
 def _squared_norms(rows: Floats) -> Floats:

@@ -3,12 +3,10 @@
 Only the names in `__all__` are public. The others are shared within skfd, and may change.
 """
 
+from ..training import identify
 from ._base import BaseDetector
-from ._classes import Classes
-from ._files import fit_files
 from ._fusion import FusionDetector
 from ._glr import GLRDetector
-from ._identify import identify
 from ._monitor import Monitor
 from ._nonlinear import NonlinearParityDetector
 from ._parity import ParitySpaceDetector
@@ -16,7 +14,6 @@ from ._particle import ParticleFilterDetector
 from ._pca import PCADetector
 from ._step import StepGLRDetector
 from ._subspace import SubspaceIdentifiedDetector
-from ._time import Clock
 from ._tracking import TrackingSubspaceDetector
 
 __all__ = [

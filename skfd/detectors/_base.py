@@ -23,17 +23,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._parameters import check_choice, check_count, check_number
 from .._typing import Floats
-from ..decisions import (
-    Accumulator,
-    Decisions,
-)
-from ._classes import Classes, Targets
+from ..decisions import Accumulator, Chain, Decisions
+from ..logs import ARRAY_CHECKS, Classes, Clock, Log, Targets, check_numeric
+from ..training import Design, Training, calibrate, learn_faults
 from ._docs import SHARED
 from ._events import tabulate_events
-from ._fitting import Design, calibrate, learn_faults
-from ._log import ARRAY_CHECKS, Log, check_numeric
 from ._monitor import Monitor
-from ._training import Training
 
 
 class BaseDetector(
@@ -48,6 +43,11 @@ class BaseDetector(
     normal_label: Any
     unknown_label: Any
     accumulator: Accumulator | None
+
+    n_features_in_: int
+    _chain: Chain
+    _classes: Classes
+    _clock: Clock | None
 
     # With metadata routing on, groups arrive without being asked for, as in GroupKFold.
     __metadata_request__fit: ClassVar = {"groups": True}

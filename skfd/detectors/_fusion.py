@@ -14,14 +14,11 @@ from sklearn.utils import Bunch
 
 from .._typing import Bools, Floats, Ints
 from ..decisions import Accumulator, Chain, FusedResiduals, SignalIsolator, match_chi2
+from ..logs import Columns, Log, Targets
 from ..systems import StateSpaceModel
+from ..training import Design, Training, prepare
 from ..windows import N_BLOCKS, block_edges, row_ages
 from ._base import BaseDetector
-from ._classes import Targets
-from ._fitting import Design
-from ._learning import prepare
-from ._log import Columns, Log
-from ._training import Training
 
 _Member = tuple[str, BaseDetector, Columns]
 _SAMPLE = 50_000  # rows that suffice for the joint covariance

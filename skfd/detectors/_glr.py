@@ -19,18 +19,15 @@ from ..decisions import (
     BestSubspace,
     Chain,
     Decisions,
-    InnovationResiduals,
-    LinearGenerator,
     MixtureNoise,
     MixtureTest,
     Subspaces,
 )
+from ..logs import Columns
+from ..residuals import InnovationResiduals, LinearGenerator
 from ..systems import StateSpaceModel, as_matrix, observability
+from ..training import Design, Plant, Training
 from ._base import BaseDetector
-from ._fitting import Design
-from ._known import Plant
-from ._log import Columns
-from ._training import Training
 
 
 class GLRDetector(BaseDetector):

@@ -6,18 +6,32 @@ import math
 import warnings
 from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Floats
+from ..decisions import Chain, Decisions
+from ..logs import Classes, Clock, Log, is_time
 from ..windows import GAP_STEPS, RECENT_STEPS, Sampling
-from ._time import is_time
 
-if TYPE_CHECKING:
-    from ._base import BaseDetector
+
+class Monitored(Protocol):
+    """What a monitor needs of a fitted detector."""
+
+    n_features_in_: int
+    _chain: Chain
+    _classes: Classes
+    _clock: Clock | None
+
+    @property
+    def classes_(self) -> NDArray[Any]: ...
+
+    def _read(self, X: ArrayLike, groups: ArrayLike | None) -> Log: ...
+    def _evidence(self, found: Decisions) -> dict[str, NDArray[Any]]: ...
 
 
 class Decision(NamedTuple):
@@ -52,9 +66,9 @@ class Monitor:
     'velocity_offset'
     """
 
-    def __init__(self, detector: "BaseDetector") -> None:
+    def __init__(self, detector: Monitored) -> None:
         check_is_fitted(detector)
-        self.detector = copy.copy(detector)
+        self.detector: Any = copy.copy(detector)
         self._names = getattr(detector, "feature_names_in_", np.empty(0)).tolist()
         self._labels = detector.classes_.tolist()
         self.reset()

@@ -7,12 +7,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._typing import Seed
-from ..decisions import Accumulator, Chain, LinearisedResiduals, SignalIsolator
+from ..decisions import Accumulator, Chain, SignalIsolator
+from ..logs import Columns
+from ..residuals import LinearisedResiduals
+from ..training import Design, Dynamics, NonlinearPlant, Training, require_memory
 from ._base import BaseDetector
-from ._fitting import Design
-from ._functions import Dynamics, NonlinearPlant
-from ._log import Columns
-from ._training import Training, require_memory
 
 
 class NonlinearParityDetector(BaseDetector):

@@ -12,24 +12,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._parameters import check_choice, check_count
 from .._typing import Floats, Seed
-from ..decisions import (
-    Accumulator,
-    AngleIsolator,
-    Chain,
-    Decisions,
-    WindowResiduals,
-    parity_projection,
-    sparse_sizes,
-)
+from ..decisions import Accumulator, AngleIsolator, Chain, Decisions, sparse_sizes
+from ..logs import Columns
+from ..residuals import WindowResiduals, parity_projection
 from ..systems import StateSpaceModel
+from ..training import Design, Plan, Plant, Training, learned_design, prepare
 from ..windows import WindowLaw
 from ._base import BaseDetector
-from ._fitting import Design
-from ._identify import Plan
-from ._known import Plant
-from ._learning import learned_design, prepare
-from ._log import Columns
-from ._training import Training
 
 
 class ParitySpaceDetector(BaseDetector):

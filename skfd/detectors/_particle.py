@@ -10,20 +10,12 @@ from numpy.typing import ArrayLike
 from .._parameters import check_count
 from .._random import make_generator
 from .._typing import Floats, Seed
-from ..decisions import (
-    Accumulator,
-    Chain,
-    LargestRatio,
-    ParticleRatios,
-    SignalIsolator,
-    intrinsic_accuracy,
-)
+from ..decisions import Accumulator, Chain, LargestRatio, SignalIsolator, intrinsic_accuracy
+from ..logs import Columns
+from ..residuals import ParticleRatios
 from ..systems import as_covariance
+from ..training import Design, Dynamics, NonlinearPlant, Training, covariance_root
 from ._base import BaseDetector
-from ._fitting import Design
-from ._functions import Dynamics, NonlinearPlant, covariance_root
-from ._log import Columns
-from ._training import Training
 
 
 class ParticleFilterDetector(BaseDetector):

@@ -9,12 +9,11 @@ import numpy as np
 from .._linalg import invert_lower, lower_root
 from .._parameters import check_count, check_number
 from .._typing import Floats
-from ..decisions import Accumulator, WindowResiduals
+from ..decisions import Accumulator
+from ..residuals import WindowResiduals
+from ..training import Design, Training, learned_design, prepare
 from ..windows import WindowLaw
 from ._base import BaseDetector
-from ._fitting import Design
-from ._learning import learned_design, prepare
-from ._training import Training
 
 
 class PCADetector(BaseDetector):

@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 
 from .._parameters import check_choice, check_count
 from .._typing import Floats, Seed
-from ..decisions import Accumulator, BestSubspace, Chain, Decisions, InnovationResiduals, Subspaces
+from ..decisions import Accumulator, BestSubspace, Chain, Decisions, Subspaces
+from ..logs import Columns
+from ..residuals import InnovationResiduals
 from ..systems import StateSpaceModel
+from ..training import Design, Plant, Training, Uncertainty
 from ._base import BaseDetector
-from ._fitting import Design
-from ._known import Plant, Uncertainty
-from ._log import Columns
-from ._training import Training
 
 
 class StepGLRDetector(BaseDetector):

@@ -3,21 +3,13 @@
 from typing import Any
 
 from .._parameters import check_choice
-from ..decisions import (
-    Accumulator,
-    InnovationResiduals,
-    LinearGenerator,
-    WindowResiduals,
-    parity_projection,
-)
+from ..decisions import Accumulator
+from ..logs import Columns
+from ..residuals import InnovationResiduals, LinearGenerator, WindowResiduals, parity_projection
 from ..systems import KalmanFilter
+from ..training import Design, Plan, Training, learned_design, prepare
 from ..windows import WindowLaw
 from ._base import BaseDetector
-from ._fitting import Design
-from ._identify import Plan
-from ._learning import learned_design, prepare
-from ._log import Columns
-from ._training import Training
 
 
 class SubspaceIdentifiedDetector(BaseDetector):

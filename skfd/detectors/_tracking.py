@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 
 from .._parameters import check_choice, check_count
 from .._typing import Seed
-from ..decisions import Accumulator, Chain, Decisions, InnovationResiduals, TrackingSubspace
+from ..decisions import Accumulator, Chain, Decisions, TrackingSubspace
+from ..logs import Columns
+from ..residuals import InnovationResiduals
 from ..systems import StateSpaceModel
+from ..training import Design, Plant, Training, Uncertainty
 from ._base import BaseDetector
-from ._fitting import Design
-from ._known import Plant, Uncertainty
-from ._log import Columns
 from ._step import step_responses
-from ._training import Training
 
 
 class TrackingSubspaceDetector(BaseDetector):

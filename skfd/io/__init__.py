@@ -1,6 +1,6 @@
-"""Logs and detectors in files."""
+"""Reading logs. `load` and `save` are those of `skfd.saving`."""
 
+from ..saving import load, save
 from ._read import read_log
-from ._saving import load, save
 
 __all__ = ["load", "read_log", "save"]

@@ -10,14 +10,7 @@ from scipy import linalg
 
 from .._random import make_generator
 from .._typing import Floats, Seed
-from ._checks import (
-    as_array,
-    as_covariance,
-    as_matrix,
-    as_names,
-    check_semidefinite,
-    count_columns,
-)
+from ._checks import as_array, as_covariance, as_matrix, as_names, check_semidefinite, count_columns
 from ._recursion import linear_recursion
 
 _Channels = str | int | Sequence[str | int]

@@ -18,7 +18,7 @@ from ._runs import (
     row_ages,
     spread_ranges,
 )
-from ._views import chunks, slide, stack_windows
+from ._views import chunks, slide
 from ._wandering import drifting_columns, wandering_directions
 
 __all__: list[str] = []

@@ -8,7 +8,7 @@ import pytest
 
 import skfd
 
-SAVED = sorted((Path(__file__).parents[1] / "io/saved/v1").glob("*.skfd"))
+SAVED = sorted((Path(__file__).parents[1] / "saving/saved/v1").glob("*.skfd"))
 
 
 def test_the_commands_do_what_the_library_does(cli, model, train, log):
@@ -88,7 +88,7 @@ def test_labels_stay_text_in_a_spreadsheet(cli, table):
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
 def test_a_model_of_any_class(cli, path, monkeypatch):
-    monkeypatch.setattr("skfd.cli._page._figure", lambda *_: "")
+    monkeypatch.setattr("skfd.report._page._figure", lambda *_: "")
     if path.stem in ("nonlinear", "particle"):
         log = path.with_suffix(".csv")
         for argv in (["info"], ["watch"], ["predict", log, "-oa"], ["report", log, "-oa"]):
@@ -109,7 +109,7 @@ def test_a_model_of_any_class(cli, path, monkeypatch):
 
 
 def test_a_model_without_column_names(cli, table, log, monkeypatch):
-    monkeypatch.setattr("skfd.cli._page._figure", lambda *_: "")
+    monkeypatch.setattr("skfd.report._page._figure", lambda *_: "")
     X = table[["voltage", "angle", "velocity"]].to_numpy()
     skfd.save(skfd.PCADetector(window_length=8).fit(X[:3000]), "m")
     result = cli("report", "m", log, "-o", "page.html", "--json")

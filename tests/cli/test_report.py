@@ -16,7 +16,7 @@ NAME, LABEL = r"<script>alert(1)</script> $\x$ 温度", '"><b>leak & $^$'
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    monkeypatch.setattr("skfd.cli._page._figure", lambda *_: "")
+    monkeypatch.setattr("skfd.report._page._figure", lambda *_: "")
 
 
 def test_verdicts(cli, model, log, table, no_plots):
@@ -97,7 +97,7 @@ def test_a_sensor_that_leads_several_events_is_plotted(cli, noise, monkeypatch):
     noise.loc[np.r_[700:720, 800:820], "f"] += 30
     noise.to_csv("log.csv", index=False)
     drawn = []
-    monkeypatch.setattr("skfd.cli._page._figure", lambda _, found, __: drawn.append(found) or "")
+    monkeypatch.setattr("skfd.report._page._figure", lambda _, found, __: drawn.append(found) or "")
     cli("report", "m", "log.csv", "-o", "page.html")
     assert "f" in drawn[-1].suspects[:2]
 

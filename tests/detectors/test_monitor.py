@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import skfd
-from tests.io.saved.make import FUNCTIONS, cases
+from tests.saving.saved.make import FUNCTIONS, cases
 
 CASES = {name: case for name, *case in cases()}
 

@@ -9,11 +9,11 @@ from sklearn.utils import check_array
 
 from .._parameters import check_choice
 from .._typing import Bools, Floats, Ints
+from ..logs import ARRAY_CHECKS, Columns, Log, check_numeric
 from ..systems import Predictor, StateSpaceModel, under_feedback
 from ..windows import BlockMoments, WindowLaw
-from ._learning import prepare
-from ._log import ARRAY_CHECKS, Columns, Log, check_numeric
-from ._training import Training
+from ._data import Training
+from ._from_data import prepare
 
 _EXTRA_PAST = 6
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import linalg
 
 from .._typing import Bools, Floats, Ints
+from ..residuals import Residuals, WhiteGenerator, WindowResiduals
 from ..windows import solve_missing, window_law
 from ._chain import Chain, Decisions
-from ._residuals import Residuals, WhiteGenerator, WindowResiduals
 
 _RIDGE = 0.05  # noise that keeps members harmless when they disagree about a shared relation
 _SURE = 3.0  # a member's largest misfit to a signature; an unknown fault has a misfit of 1

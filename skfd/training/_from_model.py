@@ -12,11 +12,12 @@ from scipy import linalg
 
 from .._random import make_generator
 from .._typing import Floats, Ints, Seed
-from ..decisions import Chain, InnovationResiduals, LinearGenerator, MixtureNoise, WindowResiduals
+from ..decisions import Chain, MixtureNoise
+from ..logs import Columns, Log
+from ..residuals import InnovationResiduals, LinearGenerator, WindowResiduals
 from ..systems import KalmanFilter, StateSpaceModel, as_matrix, parity_basis, toeplitz
 from ..windows import Sampling
-from ._log import Columns, Log
-from ._training import require_memory
+from ._memory import require_memory
 
 Uncertainty = Sequence[Mapping[str, ArrayLike]] | None
 

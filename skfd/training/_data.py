@@ -4,7 +4,6 @@ The rows stay with whoever holds them, in memory or in other processes, and are 
 tasks that return sums.
 """
 
-import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -16,6 +15,7 @@ import numpy as np
 
 from .._typing import Bools, Floats, Ints
 from ..decisions import Chain
+from ..logs import Log
 from ..windows import (
     N_BLOCKS,
     Blocking,
@@ -27,14 +27,14 @@ from ..windows import (
     spread_ranges,
     wandering_directions,
 )
-from ._log import Log
-from ._part import FAULT_BLOCKS, Cleaning, Part
+from ._cleaned_log import FAULT_BLOCKS, CleanedLog, Cleaning
+from ._memory import require_memory
 
 _SAMPLE = 10_000  # windows that suffice for choosing between structures
 _LONGEST_AUTO = 20
 _WIDEST_AUTO = 1500
 
-Task = tuple[int, Callable[[Part], Any]]
+Task = tuple[int, Callable[[CleanedLog], Any]]
 
 
 class Runner(Protocol):
@@ -50,10 +50,10 @@ class InMemory:
 
     log: Log
     classes: Ints
-    part: Part | None = None
+    part: CleanedLog | None = None
 
     def __call__(self, tasks: Iterable[Task], cleaning: Cleaning, glitches: Any) -> Iterator[Any]:
-        part = self.part = self.part or Part(self.log, self.classes, cleaning)
+        part = self.part = self.part or CleanedLog(self.log, self.classes, cleaning)
         return (function(part) for _, function in tasks)
 
 
@@ -95,7 +95,7 @@ class Training:
                 stacklevel=6,
             )
         self._cleaning = Cleaning(inputs, self.dead, length)
-        tasks = [(i, Part.summary) for i in range(len(self.rows))]
+        tasks = [(i, CleanedLog.summary) for i in range(len(self.rows))]
         summaries = list(self._runner(tasks, self._cleaning, None))
         self._stretches: list[Ints] = [stretches for stretches, _ in summaries]
         self._glitches = [glitches for _, glitches in summaries]
@@ -144,11 +144,11 @@ class Training:
             raise ValueError(
                 "This detector cannot be fitted file by file. Join the logs, and use fit."
             )
-        return next(self._run([(0, Part.healthy_rows)]))
+        return next(self._run([(0, CleanedLog.healthy_rows)]))
 
     def longest_stretch(self, most: int) -> Floats:
         """The first log's longest run of healthy rows, or its last `most` rows."""
-        return next(self._run([(0, partial(Part.longest_stretch, most=most))]))
+        return next(self._run([(0, partial(CleanedLog.longest_stretch, most=most))]))
 
     @cached_property
     def lags(self) -> int:
@@ -186,7 +186,9 @@ class Training:
             for k, low in enumerate(edges[:-1]):
                 sample = spread_ranges(edges[k + 1] - low, most // N_BLOCKS, stretches=4)
                 ranges = [(k, low + first, low + stop) for first, stop in sample]
-                yield from self._share(partial(Part.statistics, chain=fold(k)), length, ranges)
+                yield from self._share(
+                    partial(CleanedLog.statistics, chain=fold(k)), length, ranges
+                )
 
         return _without_odd_block(np.vstack(list(self._run(tasks()))))
 
@@ -195,7 +197,7 @@ class Training:
         size, holds = chain.generator.size, self.rows[:, 1:].T > 0
         sums = [[Moments.merge([], size)] * FAULT_BLOCKS for _ in holds]
         pairs = np.argwhere(holds).tolist()
-        tasks = ((i, partial(Part.fault_moments, chain=chain, fault=k + 1)) for k, i in pairs)
+        tasks = ((i, partial(CleanedLog.fault_moments, chain=chain, fault=k + 1)) for k, i in pairs)
         for (k, i), blocks in zip(pairs, self._run(tasks), strict=True):
             for j, part in enumerate(blocks):
                 at = (FAULT_BLOCKS * holds[k, :i].sum() + j) // holds[k].sum()
@@ -207,7 +209,7 @@ class Training:
         blocking = Blocking.of(
             self.n_windows(length), length, max(most, 10 * length * self.n_columns)
         )
-        parts = self._run(self._share(Part.moments, length, blocking.ranges))
+        parts = self._run(self._share(CleanedLog.moments, length, blocking.ranges))
         return BlockMoments.gather(blocking, flatten.from_iterable(parts))
 
     def _counts(self, length: int) -> Ints:
@@ -248,17 +250,3 @@ def _without_odd_block(table: Floats) -> Floats:
         stacklevel=2,
     )
     return rest
-
-
-def require_memory(width: int, copies: int, purpose: str) -> None:
-    """Refuse at once if `copies` square matrices of `width` rows would not fit in memory."""
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows cannot tell
-        memory = 16 * 10**9
-    if 8 * copies * width**2 > memory:
-        raise ValueError(
-            f"{purpose} stacks {width:,} values a window, whose matrices need about "
-            f"{8e-9 * copies * width**2:,.0f} GB of memory. The limit for this machine's "
-            f"{memory / 1e9:.0f} GB is {int(np.sqrt(memory / 8 / copies)):,} values."
-        )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,57 +11,15 @@ from joblib import Parallel, delayed
 from sklearn.utils import check_array
 
 from .._typing import Ints
-from ._base import BaseDetector
-from ._classes import Targets
-from ._log import ARRAY_CHECKS, Log, check_numeric
-from ._part import Cleaning, Part
-from ._time import Clock
-from ._training import Task, Training
+from ..logs import ARRAY_CHECKS, Clock, Log, check_numeric
+from ._cleaned_log import CleanedLog, Cleaning
+from ._data import Task
 
-_KEPT_ROWS = 5000
 _Reader = Callable[[Any], pd.DataFrame]
 
 
-def fit_files(
-    detector: BaseDetector,
-    paths: Sequence[Any],
-    label: str | None,
-    read: _Reader,
-    n_jobs: int | None,
-) -> None:
-    """Survey the files for their labels and missing values, then fit as on one log."""
-    files = _Files(paths, label, read, n_jobs)
-    with detector._fitting():
-        X, _ = files.table(0)
-        first = detector._read(X, None, reset=True)
-        first.warn_of_clocks()
-        if len(paths) > 1:  # only a few rows are needed here, so let the others go
-            X = X.iloc[:_KEPT_ROWS].copy()
-            first = replace(detector._read(X, None, reset=True), clock=first.clock)
-        files = replace(files, columns=list(X.columns), ordered=detector._needs_order())
-        if len(X) <= 10:  # too short to tell the period, so ask the first file that is not
-            logs = (files.open(i)[0] for i in range(len(paths)))
-            first = replace(
-                first, clock=next((log.clock for log in logs if len(log.values) > 10), None)
-            )
-        files.clock = first.clock
-        surveys = list(files.map(delayed(files.survey)(i) for i in range(len(files.paths))))
-
-        labels = list(dict.fromkeys(name for survey in surveys for name in survey))
-        y = None if label is None else pd.Series(labels).to_numpy()
-        targets = Targets.of(y, len(labels), detector.normal_label)
-        files.classes = dict(zip(labels, targets.classes.tolist(), strict=True))
-        rows = np.zeros((len(surveys), len(targets.faults) + 1), dtype=np.intp)
-        seen = np.zeros(X.shape[1], dtype=np.intp)
-        for i, survey in enumerate(surveys):
-            for name, (count, values) in survey.items():
-                rows[i, files.classes[name]] = count
-                seen += values * (files.classes[name] == 0)
-        detector._fit(Training(first, rows, seen, files), targets)
-
-
 @dataclass
-class _Files:
+class LogFiles:
     """Runs tasks on log files, each of which must have the first one's columns and period."""
 
     paths: Sequence[Any]
@@ -121,11 +79,15 @@ class _Files:
         codes, labels = pd.factorize(y)
         return log, codes, labels.tolist()
 
-    def _work(self, i: int, job: Callable[[Part], Any], cleaning: Cleaning, glitches: Any) -> Any:
+    def _work(
+        self, i: int, job: Callable[[CleanedLog], Any], cleaning: Cleaning, glitches: Any
+    ) -> Any:
         assert self.classes is not None
         log, codes, labels = self.open(i)
         return job(
-            Part(log, np.array([self.classes[name] for name in labels])[codes], cleaning, glitches)
+            CleanedLog(
+                log, np.array([self.classes[name] for name in labels])[codes], cleaning, glitches
+            )
         )
 
 

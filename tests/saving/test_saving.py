@@ -15,7 +15,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
 import skfd
-from tests.io.saved.make import FUNCTIONS, MONITOR_ROWS, cases
+from tests.saving.saved.make import FUNCTIONS, MONITOR_ROWS, cases
 
 SAVED = sorted((Path(__file__).parent / "saved").glob("v*/*.skfd"))
 EXAMPLE = Path(__file__).parent / "saved/v1/parity.skfd"

@@ -8,13 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._words import count, duration, listed, moment, share
 from ..detectors import BaseDetector
-from ._health import Stuck, find_stuck
-from ._info import describe
-from ._logs import Log
-from ._words import count, duration, listed, moment, share
+from ._description import describe
+from ._stuck import Stuck, find_stuck
 
 _LARGELY = 0.25  # of the readings, beyond the share that training lacked
+
+
+@dataclass
+class Readings:
+    """Readings `X` and labels `y`. `names` are X's columns as the user calls them, and `notes`
+    tell what reading the log left out or made up."""
+
+    X: pd.DataFrame
+    y: pd.Series | None
+    names: list[str]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,7 @@ class Findings:
     def __init__(
         self,
         detector: BaseDetector,
-        log: Log,
+        log: Readings,
         min_alarms: int | None,
         max_gap: int | None,
         min_peak: float,

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from html import escape
 from importlib import resources
 
-from .. import __version__
+from .._version import __version__
+from .._words import count, duration, listed, moment, share
+from ._description import describe, readable
 from ._figures import contributions, readings, statistic
 from ._findings import Event, Findings
-from ._info import describe, readable
-from ._words import count, duration, listed, moment, share
 
 _MAX_EVENTS = 50
 _MAX_COLUMNS = 20

@@ -5,10 +5,12 @@ from collections.abc import Callable
 
 from .._parameters import check_count
 from .._typing import Floats, Ints
-from ..decisions import MIN_SENSORS, Chain, Energy, FrozenColumns, LinearGenerator
+from ..decisions import MIN_SENSORS, Chain, Energy
+from ..residuals import FrozenColumns, LinearGenerator
 from ..windows import BlockMoments, WindowLaw
-from ._fitting import Design
-from ._training import Training, require_memory
+from ._data import Training
+from ._design import Design
+from ._memory import require_memory
 
 _FEW_ROWS = 50
 _ALARMS = (500, 2000)  # held-out false alarms that fix a threshold, without and with accumulator

@@ -11,7 +11,8 @@ import numpy as np
 from .._typing import Floats, Ints
 from ..systems import FilterState, KalmanFilter, StateSpaceModel, linear_recursion
 from ..windows import slide
-from ._residuals import Residuals, WhiteGenerator, WindowResiduals
+from ._base import Residuals, WhiteGenerator
+from ._parity import WindowResiduals
 
 _SWEEPS = 40
 

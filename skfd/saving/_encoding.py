@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from .. import decisions, detectors, systems, windows
+from .. import decisions, detectors, logs, residuals, systems, windows
 
 _DETECTORS: dict[str, type] = {
     "PCADetector": detectors.PCADetector,
@@ -38,14 +38,14 @@ _TYPES: dict[str, type] = _DETECTORS | {
     "MixtureNoise": decisions.MixtureNoise,
     "StateSpaceModel": systems.StateSpaceModel,
     "chain": decisions.Chain,
-    "classes": detectors.Classes,
-    "clock": detectors.Clock,
+    "classes": logs.Classes,
+    "clock": logs.Clock,
     "sampling": windows.Sampling,
-    "frozen_columns": decisions.FrozenColumns,
-    "window_residuals": decisions.WindowResiduals,
-    "innovation_residuals": decisions.InnovationResiduals,
-    "linearised_residuals": decisions.LinearisedResiduals,
-    "particle_ratios": decisions.ParticleRatios,
+    "frozen_columns": residuals.FrozenColumns,
+    "window_residuals": residuals.WindowResiduals,
+    "innovation_residuals": residuals.InnovationResiduals,
+    "linearised_residuals": residuals.LinearisedResiduals,
+    "particle_ratios": residuals.ParticleRatios,
     "fused_residuals": decisions.FusedResiduals,
     "nonlinear_model": systems.NonlinearModel,
     "user_function": systems.Function,

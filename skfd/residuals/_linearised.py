@@ -9,8 +9,7 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..systems import NonlinearModel
 from ..windows import slide
-from ._isolation import unknown_energy
-from ._residuals import Residuals, WhiteGenerator
+from ._base import Residuals, WhiteGenerator, unknown_energy
 
 _ITERATIONS = 20
 _BATCH_VALUES = 2**20

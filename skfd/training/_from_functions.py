@@ -12,9 +12,9 @@ from .._random import make_generator
 from .._typing import Floats, Ints, Seed
 from ..decisions import Chain
 from ..systems import Function, NonlinearModel, as_array, as_covariance
-from ._fitting import Design
-from ._learning import prepare
-from ._training import Training
+from ._data import Training
+from ._design import Design
+from ._from_data import prepare
 
 Dynamics = Callable[..., Any]
 _RUN = 400

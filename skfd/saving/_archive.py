@@ -12,8 +12,8 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
+from .._atomic import replacing
 from .._version import __version__
-from ._atomic import replacing
 from ._encoding import Decoder, Encoder, MissingFunctionsError, is_saveable
 
 FORMAT_VERSION = 1

@@ -1,5 +1,6 @@
 """Times, counts and lists as people read them."""
 
+import shlex
 from collections.abc import Iterable
 from typing import Any
 
@@ -41,3 +42,16 @@ def duration(span: Any) -> str:
         if seconds >= 2 * size:
             return f"{round(seconds / size, 1):g} {unit}"
     return f"{seconds:.3g} s"
+
+
+def spelled(options: dict[str, Any]) -> str:
+    """Options for read_log, as flags."""
+    words = []
+    for name, value in options.items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            for item in value if isinstance(value, list) else [value]:
+                words += [f"--{flag}", str(item)]
+    return shlex.join(words)

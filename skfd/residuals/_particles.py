@@ -11,11 +11,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from .._typing import Floats, Ints
 from ..systems import Function, NonlinearModel
-from ._residuals import Residuals, WhiteGenerator
+from ._base import Residuals, WhiteGenerator
 
 GRID = np.array([-40, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40.0])  # in standard errors of the size
 _CENTRE = len(GRID) // 2
@@ -200,18 +199,6 @@ class ParticleRatios(WhiteGenerator):
         size = np.take_along_axis(size, ratio.argmax(axis=2, keepdims=True), axis=2)[..., 0]
         peaks = np.stack([ratio.max(axis=2), size * self.units], axis=2)
         return np.concatenate([peaks, np.full((len(peaks), 1, 2), -1.0)], axis=1)
-
-
-@dataclass(frozen=True)
-class LargestRatio:
-    """Twice the largest log-likelihood ratio among the signals."""
-
-    def __call__(self, residuals: Residuals) -> Floats:
-        assert residuals.signals is not None
-        return 2 * residuals.signals[:, :-1, 0].max(axis=1)
-
-    def law(self, size: int) -> Any:
-        return stats.chi2(1)
 
 
 def _resample(clouds: Floats, weights: Floats, offset: float) -> Floats:

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from .._typing import Bools, Floats, Ints
-from ..decisions import Chain, Residuals
+from ..decisions import Chain
+from ..logs import Log
+from ..residuals import Residuals
 from ..windows import Moments, fill_in, find_glitches, outages, row_ages, window_moments
-from ._log import Log
 
 FAULT_BLOCKS = 5
 _FILTER_LEAD = 50  # rows that a filter gets to settle before held-out rows
@@ -25,7 +26,7 @@ class Cleaning:
     length: int
 
 
-class Part:
+class CleanedLog:
     """A log with a class per row: 0 for healthy, then the faults from 1.
 
     Its healthy windows of any one length are numbered in time order, and asked for by ranges of

@@ -4,79 +4,15 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._linalg import invert_lower, lower_root
-from .._typing import Bools, Floats, Ints
-from ..systems import (
-    StateSpaceModel,
-    noise_covariance,
-    parity_basis,
-    toeplitz,
-)
+from .._typing import Floats, Ints
+from ..systems import StateSpaceModel, noise_covariance, parity_basis, toeplitz
 from ..windows import WindowLaw, slide, solve_missing
-
-
-@dataclass
-class Residuals:
-    """Whitened residuals, a row each, and the windows of any further signals that a test needs.
-
-    Where windows have `missing` values, the residuals are as short as those allow, which leaves
-    them `lost` dimensions fewer. A unit of a window's value i moves them by `effects[:, i]`.
-    A generator that is not linear and time-invariant gives the columns' contributions as `shares`.
-    """
-
-    values: Floats
-    signals: Floats | None = None
-    missing: Bools | None = None
-    lost: Ints | None = None
-    effects: Floats | None = None
-    shares: Floats | None = None
-
-    def __getitem__(self, rows: Bools) -> "Residuals":
-        by_row = {k: v[rows] for k, v in vars(self).items() if v is not None and k != "effects"}
-        return Residuals(**by_row, effects=self.effects)
-
-
-class Generator(Protocol):
-    """Turns the next rows of a run into `size` whitened residuals each, from windows of `length`.
-
-    It returns NaN for a row that it cannot decide, and the state to continue from; the state is
-    None at the start of a run. `is_filtered` says that rows before the window matter too.
-    """
-
-    is_filtered: ClassVar[bool]
-
-    @property
-    def length(self) -> int: ...
-    @property
-    def size(self) -> int: ...
-    @property
-    def projection(self) -> Floats: ...
-    @property
-    def root(self) -> Floats: ...
-
-    def __call__(self, rows: Floats, state: Any, /) -> tuple[Residuals, Any]: ...
-
-
-class WhiteGenerator:
-    """The base of generators whose residuals are white as they come, with no fixed projection."""
-
-    is_filtered: ClassVar[bool] = False
-
-    @property
-    def size(self) -> int:
-        raise NotImplementedError
-
-    @property
-    def projection(self) -> Floats:
-        return np.eye(self.size)
-
-    @property
-    def root(self) -> Floats:
-        return np.eye(self.size)
+from ._base import Residuals
 
 
 @dataclass(frozen=True)

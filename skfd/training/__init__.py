@@ -1,0 +1,17 @@
+"""From training logs to a calibrated chain.
+
+Only the names in `__all__` are public. The others are shared within skfd, and may change.
+"""
+
+from ._calibration import calibrate
+from ._data import Training
+from ._design import Design
+from ._faults import learn_faults
+from ._files import LogFiles
+from ._from_data import learned_design, prepare
+from ._from_functions import Dynamics, NonlinearPlant, covariance_root
+from ._from_model import Plant, Uncertainty
+from ._identification import Plan, identify
+from ._memory import require_memory
+
+__all__: list[str] = []
