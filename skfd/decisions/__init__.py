@@ -3,10 +3,18 @@
 Only the names in `__all__` are public. The others are shared within skfd, and may change.
 """
 
-from ._accumulators import Accumulator, ClampedRecursion, Cusum, Ewma, IntervalSums, MovingSums
-from ._chain import Chain, Decisions
+from ._accumulators import (
+    Accumulator,
+    ClampedRecursion,
+    Cusum,
+    Ewma,
+    IntervalSums,
+    MovingSums,
+    SumsState,
+)
+from ._chain import Chain, ChainState, Decisions
 from ._isolation import MIN_WINDOWS, AngleIsolator, Isolator, LikelihoodIsolator, SignalIsolator
-from ._joint import FusedResiduals
+from ._joint import FusedResiduals, FusedState
 from ._mixture import MixtureTest
 from ._noise import MixtureNoise, intrinsic_accuracy, relative_accuracy
 from ._sensors import MIN_SENSORS, SensorWatch

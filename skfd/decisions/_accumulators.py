@@ -5,13 +5,19 @@ knows the healthy statistic's level and the threshold.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._parameters import check_count, check_number
 from .._typing import Floats
+
+# How far an accumulator may climb. Higher rides out longer lulls in a fault, but clears later.
+_CUSUM_CEILING = 1.5  # in thresholds
+EWMA_CEILING = 4  # in the threshold's excess over the healthy mean: it clears in two half-lives
+_LARGE = 2  # a short sum of this many thresholds marks a fault that the long sum need not keep
+_MODEST = 1.5  # the thresholds that such a fault still brings the long sum to
 
 
 class Cusum(BaseEstimator):
@@ -33,7 +39,12 @@ class Cusum(BaseEstimator):
         check_number("drift", self.drift, 0, np.inf)
         mean, spread = _level(healthy)
         return ClampedRecursion(
-            1.0, 1 / spread, -mean / spread - self.drift, 0.0, 1.5 * threshold, 1 / self.drift**2
+            1.0,
+            1 / spread,
+            -mean / spread - self.drift,
+            0.0,
+            _CUSUM_CEILING * threshold,
+            1 / self.drift**2,
         )
 
 
@@ -55,7 +66,7 @@ class Ewma(BaseEstimator):
     def _fit(self, healthy: Floats, threshold: float) -> "ClampedRecursion":
         check_number("halflife", self.halflife, 0, np.inf)
         mean, keep = _level(healthy)[0], 0.5 ** (1 / self.halflife)
-        ceiling = mean + 4 * abs(threshold - mean)
+        ceiling = mean + EWMA_CEILING * abs(threshold - mean)
         return ClampedRecursion(keep, 1 - keep, 0.0, mean, ceiling, float(self.halflife))
 
 
@@ -104,7 +115,7 @@ class ClampedRecursion:
     ceiling: float
     memory: float
 
-    def __call__(self, statistic: Floats, state: Any) -> tuple[Floats, Any]:
+    def __call__(self, statistic: Floats, state: float | None) -> tuple[Floats, float]:
         carried = self.start if state is None else state
         if len(statistic) == 1:  # a monitor's usual case
             total = max(self.keep * carried + self.gain * statistic.item() + self.bias, 0.0)
@@ -126,6 +137,13 @@ class ClampedRecursion:
         return np.maximum(self.keep * kept[:-1] + added, 0), kept[-1]
 
 
+class SumsState(NamedTuple):
+    """The rows that are still in the short sum, and in the long one."""
+
+    recent: Floats
+    counted: Floats
+
+
 @dataclass(frozen=True)
 class MovingSums:
     """The larger of two standardised moving sums."""
@@ -141,16 +159,16 @@ class MovingSums:
     def memory(self) -> float:
         return (self.short * self.long) ** 0.5 / 2
 
-    def __call__(self, statistic: Floats, state: Any) -> tuple[Floats, Any]:
+    def __call__(self, statistic: Floats, state: SumsState | None) -> tuple[Floats, SumsState]:
         recent, counted = state or (np.zeros(self.short - 1), np.zeros(self.long - 1))
         # Beyond this a row changes no decision, and would leave rounding errors in the sums.
         excess = np.minimum(statistic - self.mean, 1e6 * self.short_spread)
         recent = np.r_[recent, excess]
         short = _moving_sum(recent, self.short)[self.short - 1 :] / self.short_spread
-        modest = np.minimum(excess, 1.5 * self.threshold * self.long_spread / self.long)
-        counted = np.r_[counted, np.where(short > 2 * self.threshold, modest, excess)]
+        modest = np.minimum(excess, _MODEST * self.threshold * self.long_spread / self.long)
+        counted = np.r_[counted, np.where(short > _LARGE * self.threshold, modest, excess)]
         long = _moving_sum(counted, self.long)[self.long - 1 :] / self.long_spread
-        return np.maximum(short, long), (recent[len(excess) :], counted[len(excess) :])
+        return np.maximum(short, long), SumsState(recent[len(excess) :], counted[len(excess) :])
 
 
 Accumulator = Cusum | Ewma | IntervalSums

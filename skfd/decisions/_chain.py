@@ -1,26 +1,23 @@
 """The path from rows to decisions, the same for every detector, in batch and in a stream."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import signal
 
-from .._linalg import invert_lower, lower_root
 from .._typing import Bools, Floats, Ints
 from ..residuals import FrozenColumns, Generator, LinearGenerator, Residuals
-from ..windows import chunks, solve_missing
+from ..windows import chunks
 from ._accumulators import FittedAccumulator
 from ._contributions import Reconstruction
-from ._isolation import Isolator, LikelihoodIsolator, SignalIsolator
+from ._isolation import Isolator
+from ._naming import Naming
 from ._sensors import SensorWatch, sensor_surprise
 from ._statistics import Energy, Test
-
-_PATIENCE = 2  # a label may take this many times longer than an alarm
-_SOFT = 10  # a log-likelihood ratio beyond this counts only by its logarithm
 
 
 @dataclass
@@ -32,6 +29,18 @@ class Decisions:
     statistic: Floats
     alarm: Bools
     scores: Floats | None = None
+
+
+class ChainState(NamedTuple):
+    """What each step of a chain carries from one row of a run to the next."""
+
+    generator: Any = None  # of the generator's own type
+    accumulator: Any = None  # a float, or a SumsState
+    watch: Floats | None = None
+    evidence: Floats | None = None
+
+
+_FRESH, _ALL, _ONE_ROW = ChainState(), slice(None), np.broadcast_to(True, 1)
 
 
 @dataclass(frozen=True)
@@ -48,45 +57,53 @@ class Chain:
     isolator: Isolator | None = None
     allow_unknown: bool = False
 
-    def step(self, rows: Floats, state: Any) -> tuple[Decisions, Any]:
+    def step(self, rows: Floats, state: ChainState | None) -> tuple[Decisions, ChainState]:
         """Decide the next rows of a run. `state` is None at its start, and is never changed."""
-        window, accumulated, watched, evidence = state or (None,) * 4
+        generated, accumulated, watched, evidence = state or _FRESH
         rows = np.asarray(rows, dtype=np.float64)
-        residuals, window = self.generator(self.frozen(rows), window)
+        residuals, generated = self.generator(self.frozen(rows), generated)
+        decided, at = self._decidable(rows, residuals)
+        statistic = self._test(residuals, at)
+        if self.accumulator:
+            statistic[at], accumulated = self.accumulator(statistic[at], accumulated)
+        if self.watch:
+            worst, watched = self.watch(self.surprise(residuals.values[at]), watched)
+            statistic[at] = np.maximum(statistic[at], worst)
+        found = Decisions(residuals, decided, statistic, statistic > self.threshold)
+        if self.naming:
+            found.scores, evidence = self.naming(residuals, found.alarm, evidence)
+        return found, ChainState(generated, accumulated, watched, evidence)
+
+    def _decidable(self, rows: Floats, residuals: Residuals) -> tuple[Bools, Bools | slice]:
+        """Mark the rows that have a residual left to test, and give the fastest index to them."""
+        if len(rows) == 1 and residuals.lost is None and not math.isnan(residuals.values[0, 0]):
+            return _ONE_ROW, _ALL  # a monitor's usual case
         decided = ~np.isnan(residuals.values[:, 0])
         if residuals.lost is not None:
             idle = self.test.idle if isinstance(self.test, Energy) else 0
-            decided &= (residuals.lost < max(self.generator.size - idle, 1)) & ~np.isnan(rows).all(
-                axis=1
-            )
-        if everywhere := np.count_nonzero(decided) == len(rows):
-            statistic = self.test(residuals)
-        else:
-            residuals.values[~decided], statistic = 0, np.zeros(len(rows))
-            if decided.any():
-                statistic[decided] = self.test(residuals[decided])
-        if self.accumulator:
-            at: Any = slice(None) if everywhere else decided
-            statistic[at], accumulated = self.accumulator(statistic[at], accumulated)
-        if self.watch:
-            worst, watched = self.watch(self.surprise(residuals.values[decided]), watched)
-            statistic[decided] = np.maximum(statistic[decided], worst)
-        found = Decisions(residuals, decided, statistic, statistic > self.threshold)
-        if self.isolator and np.count_nonzero(found.alarm):
-            found.scores = self.fault_scores(residuals[found.alarm])
-        if self.accumulator and (found.scores is not None or evidence is not None):
-            evidence = self._gather(found, evidence, self.accumulator.memory)
-        return found, (window, accumulated, watched, evidence)
+            decided &= residuals.lost < max(self.generator.size - idle, 1)
+            decided &= ~np.isnan(rows).all(axis=1)
+        if np.count_nonzero(decided) == len(rows):
+            return decided, _ALL
+        residuals.values[~decided] = 0
+        return decided, decided
 
-    def fault_scores(self, residuals: Residuals) -> Floats:
-        """Each fault's log-likelihood and, if allowed, in a last column that of an unknown one."""
-        assert self.isolator is not None
-        return self.isolator.scores(self._for_isolator(residuals), self.allow_unknown)
+    def _test(self, residuals: Residuals, at: Bools | slice) -> Floats:
+        """The statistic of the rows `at`, and zero elsewhere."""
+        if isinstance(at, slice):
+            return self.test(residuals)
+        statistic = np.zeros(len(at))
+        if at.any():
+            statistic[at] = self.test(residuals[at])
+        return statistic
 
-    def magnitudes(self, residuals: Residuals, fault: int) -> Floats:
-        """The signed size of a fault in each row."""
-        assert self.isolator is not None
-        return self.isolator.magnitudes(self._for_isolator(residuals), fault)
+    @cached_property
+    def naming(self) -> Naming | None:
+        """The step from alarms to fault scores, if any fault is known."""
+        if self.isolator is None:
+            return None
+        memory = self.accumulator.memory if self.accumulator else None
+        return Naming(self.isolator, self.allow_unknown, self.generator.length, memory)
 
     def contributions(self, residuals: Residuals) -> Floats:
         """How much of each residual each column of the log explains."""
@@ -99,47 +116,10 @@ class Chain:
         assert isinstance(self.generator, LinearGenerator)
         return Reconstruction.of(self.generator)
 
-    def _for_isolator(self, residuals: Residuals) -> Floats:
-        """The residuals with missing values chosen as under a fault, not as under health."""
-        if isinstance(self.isolator, SignalIsolator) and residuals.signals is not None:
-            return residuals.signals
-        if residuals.missing is None or residuals.effects is None:
-            return residuals.values
-        effects, whitener = residuals.effects, self._fault_whitener
-        amounts = solve_missing(
-            residuals.values @ whitener.T, whitener @ effects, residuals.missing
-        )[0]
-        return residuals.values + amounts @ effects.T
-
-    @cached_property
-    def _fault_whitener(self) -> Floats:
-        """Whitens the residuals of all the faults taken together."""
-        assert self.isolator is not None
-        spread = [np.eye(self.generator.size), self.isolator.vectors.T]
-        if isinstance(self.isolator, LikelihoodIsolator):
-            excess = np.sqrt((self.isolator.variances - 1).clip(min=0) / len(self.isolator.axes))
-            spread.extend(self.isolator.axes * excess[:, None])
-        return invert_lower(lower_root(np.hstack(spread)))
-
     def surprise(self, residuals: Floats) -> Floats:
         """The energy that the latest reading of each of `sensors` explains."""
         assert isinstance(self.generator, LinearGenerator)
         return sensor_surprise(residuals, self.generator.latest[:, self.sensors])
-
-    def _gather(self, found: Decisions, evidence: Floats | None, memory: float) -> Floats:
-        """Add to each alarm's scores those of the earlier alarms, which fade with time."""
-        keep = 0.5 ** (1 / (_PATIENCE * memory + self.generator.length))
-        if found.scores is None:
-            assert evidence is not None
-            return evidence * keep ** len(found.alarm)
-        news = np.zeros((len(found.alarm), found.scores.shape[1]))
-        # No single row may outweigh the others, or a large fault's label would outlast it.
-        deficits = found.scores.max(axis=1, keepdims=True) - found.scores
-        news[found.alarm] = -np.log1p(deficits / _SOFT).clip(max=2.5)
-        start = np.zeros_like(news[0]) if evidence is None else evidence
-        sums = signal.lfilter([1], [1, -keep], news, axis=0, zi=keep * start[None])[0]
-        found.scores = sums[found.alarm]
-        return sums[-1]
 
     def scan(
         self, values: Floats, starts: Bools, first: int = 0, stop: int | None = None
@@ -149,8 +129,8 @@ class Chain:
             yield slice(first + chunk.start, first + chunk.stop), found
 
     def resume(
-        self, values: Floats, starts: Bools, state: Any
-    ) -> Iterator[tuple[slice, Decisions, Any]]:
+        self, values: Floats, starts: Bools, state: ChainState | None
+    ) -> Iterator[tuple[slice, Decisions, ChainState]]:
         """Decide rows that follow `state`, and give the state after each chunk as well."""
         for begin, end in pairwise([0, *(1 + np.flatnonzero(starts[1:])).tolist(), len(values)]):
             state = None if starts[begin] else state

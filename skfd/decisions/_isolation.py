@@ -19,6 +19,9 @@ from ._statistics import Subspaces
 
 MIN_WINDOWS = 10  # fewer say nothing about a fault's covariance
 _SIZES = np.array([1.0, 4.0, 16.0, 64.0, 256.0])  # of a fault, relative to training
+_HANDICAP = 0.4  # per residual, for a free size: it also soaks up errors in the learned law
+_NOISIEST = 2  # the most that a fault may raise the noise that does not scale with its size
+_LEAST_VARIANCE = 1e-3  # of the healthy noise; below that one stuck sensor would decide alone
 
 
 class Isolator(Protocol):
@@ -108,8 +111,8 @@ class LikelihoodIsolator:
             return scores
         rows, best, size = np.arange(len(scores)), scores.argmax(axis=1), residuals.shape[1]
         far = scores[rows, best] + (distances[rows, best] - self.misfits[best]) / 2
-        # A broad law is near everything. So it must also explain the row, by at least half as
-        # much as it explains its own rows, compared with a law of the same power and no shape.
+        # A fault with a wide covariance gives any row a small distance. So its likelihood must
+        # also beat that of white noise of the row's power, by half the margin of its own rows.
         log_power = np.log(np.mean(residuals**2, axis=1).clip(min=1))
         vague = -size / 2 * (1 + (1 + self._breadth[best]) / 2 * log_power) - np.sqrt(2 * size)
         return np.c_[scores, np.maximum(far, vague)]
@@ -127,7 +130,7 @@ class LikelihoodIsolator:
     @cached_property
     def _precisions(self) -> Floats:
         """The inverse variances at each size, shape (n_faults, n_residuals, n_sizes)."""
-        noise = np.median(self.variances, axis=1, keepdims=True).clip(1, 2)
+        noise = np.median(self.variances, axis=1, keepdims=True).clip(1, _NOISIEST)
         noise = np.minimum(self.variances, noise)[..., None]
         return 1 / (noise + (self.variances[..., None] - noise) * _SIZES**2)
 
@@ -142,8 +145,7 @@ class LikelihoodIsolator:
             spread = 1 + _SIZES**2 * (mean**2 @ precision)
             along = _SIZES**2 * (z @ (mean[:, None] * precision)) ** 2 / spread
             distance = np.c_[distance, z**2 @ precision - along]
-            # Freedom of size also soaks up errors in the law, more so the more residuals it has.
-            handicap = 0.4 * len(mean)
+            handicap = _HANDICAP * len(mean)
             cost = np.r_[cost, np.log(spread) - np.log(precision).sum(axis=0) + handicap]
         best = (distance + cost).argmin(axis=1)
         distance = distance[np.arange(len(z)), best]
@@ -168,6 +170,6 @@ def _fault_law(blocks: Sequence[Moments]) -> tuple[Floats, Floats, Floats, float
         if (unreached := values < 1e-12 * values[-1]).any():  # these axes are arbitrary
             held_out[k, unreached] = held_out[k, unreached].mean()
     variances = optimize.isotonic_regression(held_out.mean(axis=0)).x
-    variances = variances.clip(min=max(1e-3, 1e-13 * variances[-1]))
+    variances = variances.clip(min=max(_LEAST_VARIANCE, 1e-13 * variances[-1]))
     worst_block = max(np.mean(held_out / variances, axis=1).max(), 1)
     return total.mean, np.linalg.eigh(total.scatter)[1], variances, worst_block * misfit

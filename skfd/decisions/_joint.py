@@ -3,18 +3,25 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import linalg
 
 from .._typing import Bools, Floats, Ints
 from ..residuals import Residuals, WhiteGenerator, WindowResiduals
-from ..windows import solve_missing, window_law
-from ._chain import Chain, Decisions
+from ..windows import FEW_ROWS, ROWS_PER_VALUE, solve_missing, window_law
+from ._chain import Chain, ChainState, Decisions
 
 _RIDGE = 0.05  # noise that keeps members harmless when they disagree about a shared relation
 _SURE = 3.0  # a member's largest misfit to a signature; an unknown fault has a misfit of 1
+
+
+class FusedState(NamedTuple):
+    """The rows seen, up to a window, and each member's state."""
+
+    seen: int
+    members: Sequence[ChainState | None]
 
 
 @dataclass(frozen=True)
@@ -43,12 +50,14 @@ class FusedResiduals(WhiteGenerator):
         statistics = np.hstack([[each.statistic for each in run] for run in found])
         decided = np.hstack([[each.decided for each in run] for run in found]).all(axis=0)
         whole = np.hstack([[_whole(each) for each in run] for run in found]).all(axis=0)
-        if decided.sum() < (needed := max(int(1.25 * sum(sizes)), 2)):
+        if decided.sum() < (needed := max(int(ROWS_PER_VALUE * sum(sizes)), 2)):
             message = (
                 f"Too few healthy rows: whitening the members' {sum(sizes)} residuals together "
                 f"needs {needed} rows that all of them decide, not {decided.sum()}."
             )
-            if not 2 <= decided.sum() < 50:  # any detector tries a handful of rows, with a warning
+            if (
+                not 2 <= decided.sum() < FEW_ROWS
+            ):  # any detector tries a handful of rows, with a warning
                 raise ValueError(message)
             warnings.warn(f"{message} false_alarm_rate will not hold.", stacklevel=2)
         patchy = whole.sum() < max(needed, decided.sum() / 2)
@@ -81,9 +90,9 @@ class FusedResiduals(WhiteGenerator):
         lambda self: any(each.generator.is_filtered or each.accumulator for each in self.members)
     )
 
-    def __call__(self, rows: Floats, state: Any) -> tuple[Residuals, Any]:
+    def __call__(self, rows: Floats, state: FusedState | None) -> tuple[Residuals, FusedState]:
         """Return a residual per row, NaN where there is none, and the state to continue from."""
-        seen, states = state or (0, [None] * len(self.members))
+        seen, states = state or FusedState(0, [None] * len(self.members))
         found, after, shares = [], [], np.zeros(rows.shape)
         for member, at, before in zip(self.members, self.columns, states, strict=True):
             decisions, own = member.step(rows[:, at], before)
@@ -92,7 +101,7 @@ class FusedResiduals(WhiteGenerator):
             after.append(own)
         residuals = self._whiten(found, early=max(self.length - 1 - seen, 0))
         residuals.signals, residuals.shares = self._match(found), shares
-        return residuals, (min(seen + len(rows), self.length), after)
+        return residuals, FusedState(min(seen + len(rows), self.length), after)
 
     def _whiten(self, found: list[Decisions], early: int) -> Residuals:
         """Whiten all but the `early` rows, leaving out just what missing values could explain."""

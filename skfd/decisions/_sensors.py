@@ -5,15 +5,16 @@ statistic, each sensor's own surprise is averaged over time, and the largest can
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import signal
 
 from .._typing import Floats
+from ._accumulators import EWMA_CEILING
 from ._thresholds import tail_quantile
 
 MIN_SENSORS = 5  # with fewer, the sum hides little, and sharing the false alarms costs more
+_LOWEST_LIMIT = 0.1  # in healthy standard deviations, for sensors that never stirred
 
 
 def sensor_surprise(residuals: Floats, effects: Floats) -> Floats:
@@ -38,11 +39,11 @@ class SensorWatch:
         watch = cls(healthy.mean(axis=0), healthy.std(axis=0).clip(min=1), 0.5 ** (1 / halflife))
         limit = tail_quantile(watch(healthy, None)[0], rate)
         for _ in range(3):  # the ceiling makes any alarm clear within two half-lives
-            watch = replace(watch, ceiling=4 * limit)
-            limit = max(tail_quantile(watch(healthy, None)[0], rate), limit / 2, 0.1)
-        return replace(watch, ceiling=4 * limit, gain=threshold / limit)
+            watch = replace(watch, ceiling=EWMA_CEILING * limit)
+            limit = max(tail_quantile(watch(healthy, None)[0], rate), limit / 2, _LOWEST_LIMIT)
+        return replace(watch, ceiling=EWMA_CEILING * limit, gain=threshold / limit)
 
-    def __call__(self, surprise: Floats, state: Any) -> tuple[Floats, Any]:
+    def __call__(self, surprise: Floats, state: Floats | None) -> tuple[Floats, Floats | None]:
         if not len(surprise):
             return np.empty(0), state
         scores = np.minimum((surprise - self.means) / self.spreads, self.ceiling)

@@ -126,8 +126,8 @@ class BaseDetector(
             margin[~found.alarm] = margin[~found.alarm].clip(max=-1e-300)
             scores[rows] = margin[:, None]
             scores[rows, self._classes.normal] = -margin
-            if self._chain.isolator is not None:
-                fits = self._chain.fault_scores(found.residuals)
+            if self._chain.naming:
+                fits = self._chain.naming.scores(found.residuals)
                 if found.scores is not None:
                     fits[found.alarm] = found.scores
                 scores[rows, self._candidates] += fits - fits.max(axis=1, keepdims=True)
@@ -265,12 +265,6 @@ class BaseDetector(
         if self.accumulator is not None and self.threshold == "chi2":
             raise ValueError("An accumulated statistic has no χ² law. Use threshold='auto'.")
 
-    def _check_fitted_parts(self) -> None:
-        """Raise if the fitted objects do not work together, as after loading a damaged file."""
-        rows = np.random.default_rng(0).random((self.window_length_ + 9, self.n_features_in_))
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            self._evidence(replace(self._chain, threshold=0.0).step(rows, None)[0])
-
     def _needs_order(self) -> bool:
         return self.window_length != 1 or self.accumulator is not None
 
@@ -349,8 +343,8 @@ class BaseDetector(
         classes = self._classes_of(found)
         magnitude = np.where(found.alarm, np.nan, 0.0)
         for k, fault in enumerate(self._classes.faults):
-            if (rows := classes == fault).any():
-                magnitude[rows] = self._chain.magnitudes(found.residuals[rows], k)
+            if self._chain.naming and (rows := classes == fault).any():
+                magnitude[rows] = self._chain.naming.magnitudes(found.residuals[rows], k)
         return {
             "statistic": found.statistic,
             "threshold": np.full(len(classes), self.threshold_),

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Floats
-from ..decisions import Chain, Decisions
+from ..decisions import Chain, ChainState, Decisions
 from ..logs import Classes, Clock, Log, is_time
 from ..windows import GAP_STEPS, RECENT_STEPS, Sampling
 
@@ -43,6 +43,15 @@ class Decision(NamedTuple):
     label: Any
     magnitude: float
     decided: bool
+
+
+class Place(NamedTuple):
+    """The last row's group and time, and some of the steps in time that led up to it."""
+
+    group: Any = None
+    unit: str | None = None
+    time: float | None = None
+    steps: tuple[float, ...] = ()
 
 
 class Monitor:
@@ -75,8 +84,8 @@ class Monitor:
 
     def reset(self) -> None:
         """Forget the rows so far: the next one starts a new run."""
-        # The chain's state, and the last row's group and time with some steps that led up to it.
-        self._state: tuple[Any, tuple[Any, Any, tuple[float, ...]]] = (None, (None, None, ()))
+        self._state: ChainState | None = None
+        self._place = Place()
 
     def update(self, row: Any, time: Any = None, group: Any = None) -> Any:
         """Decide the next row, or block of rows. After an error the monitor is as it was before.
@@ -102,11 +111,10 @@ class Monitor:
         if time is None and isinstance(row, pd.Series) and is_time(row.name):
             time = row.name
         values = self._values(row)
-        state, place = self._state
-        new_run, place = self._advance(place, time, group)
+        new_run, place = self._advance(self._place, time, group)
         detector = self.detector
-        found, state = detector._chain.step(values[None], None if new_run else state)
-        self._state = state, place
+        found, state = detector._chain.step(values[None], None if new_run else self._state)
+        self._state, self._place = state, place
         if found.alarm[0]:
             return Decision(**{k: v.tolist()[0] for k, v in detector._evidence(found).items()})
         label = self._labels[detector._classes.normal]
@@ -137,7 +145,7 @@ class Monitor:
         values = self.detector._read(
             rows.reset_index(drop=True) if isinstance(rows, pd.DataFrame) else rows, None
         ).values
-        (state, place), firsts = self._state, []
+        state, place, firsts = self._state, self._place, []
         for time, group in zip(times, groups, strict=True):
             new_run, place = self._advance(place, time, group)
             firsts.append(new_run)
@@ -145,7 +153,7 @@ class Monitor:
         for _, found, after in self.detector._chain.resume(values, np.array(firsts), state):
             parts.append(pd.DataFrame(self.detector._evidence(found)))
             state = after
-        self._state = state, place
+        self._state, self._place = state, place
         return pd.concat(parts).set_axis(index)
 
     def _values(self, row: Any) -> Floats:
@@ -189,21 +197,21 @@ class Monitor:
                 "Give NaN for a missing value."
             )
 
-    def _advance(self, place: Any, time: Any, group: Any) -> tuple[bool, Any]:
+    def _advance(self, place: Place, time: Any, group: Any) -> tuple[bool, Place]:
         """Whether a row at `time` in `group` starts a new run, and the place after it."""
-        last_group, last, steps = place
+        last_group, last_unit, last, steps = place
         if isinstance(time, tuple):  # from a MultiIndex
             time, group = time[-1] if is_time(time[-1]) else None, (*time[:-1], group)
         if group is not None:
             group = _plain(group)
         if time is None:
-            return group != last_group, (group, None, steps)
+            return group != last_group, Place(group, None, None, steps)
         unit, now = _read_time(time)
         if last is None or group != last_group:
-            return group != last_group, (group, (unit, now), steps)
-        if (unit == "seconds") != (last[0] == "seconds"):
+            return group != last_group, Place(group, unit, now, steps)
+        if (unit == "seconds") != (last_unit == "seconds"):
             raise ValueError(f"The time {time!r} is of another kind than that of the row before.")
-        step = (now - last[1]) / (1e9 if unit == "seconds" else 1)
+        step = (now - last) / (1e9 if unit == "seconds" else 1)
         clock, count = self.detector._clock, len(steps)
         if step > 0 and (count < RECENT_STEPS or not self._applies(unit, steps)):
             steps = (*steps[1 - RECENT_STEPS :], step)
@@ -213,7 +221,7 @@ class Monitor:
                 self._check_period(clock.sampling, steps)
         else:
             usual = _median(steps)
-        return not 0 <= step <= GAP_STEPS * usual, (group, (unit, now), steps)
+        return not 0 <= step <= GAP_STEPS * usual, Place(group, unit, now, steps)
 
     def _applies(self, unit: str, steps: tuple[float, ...]) -> bool:
         """Whether the training log's period holds for such times. Integers may be row numbers."""

@@ -15,6 +15,9 @@ from ..training import Design, Training, learned_design, prepare
 from ..windows import WindowLaw
 from ._base import BaseDetector
 
+# A component belongs to the system if its variance is this many times the noise and the next one's.
+_ABOVE_NOISE, _ABOVE_NEXT = 10, 3
+
 
 class PCADetector(BaseDetector):
     """Detect faults in the minor components of stacked windows. Needs no inputs or model.
@@ -129,5 +132,5 @@ def _noise_scale(law: WindowLaw) -> Floats:
 def _count_above_gap(law: WindowLaw, scale: Floats) -> int:
     """Count the components down to the last that is far above both the noise and the next one."""
     variances = _components(law, scale)[0]
-    gaps = (variances[:-1] > 3 * variances[1:]) & (variances[:-1] > 10)
+    gaps = (variances[:-1] > _ABOVE_NEXT * variances[1:]) & (variances[:-1] > _ABOVE_NOISE)
     return int(np.flatnonzero(np.r_[True, gaps])[-1])

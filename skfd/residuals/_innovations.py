@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,16 @@ from ..windows import slide
 from ._base import Residuals, WhiteGenerator
 from ._parity import WindowResiduals
 
-_SWEEPS = 40
+_SWEEPS = 40  # of coordinate descent, enough for a handful of nearly parallel errors
+
+
+class InnovationState(NamedTuple):
+    """The window's earlier rows, the filter, the filters of model errors, and the last signals."""
+
+    history: Floats | None = None
+    filtering: FilterState | None = None
+    errors: Floats | None = None
+    last: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -79,9 +88,11 @@ class InnovationResiduals(WhiteGenerator):
         H = self.kalman.response(into, through, self.length)
         return H.reshape(self.size, self.length, -1).transpose(2, 0, 1)
 
-    def __call__(self, rows: Floats, state: Any) -> tuple[Residuals, Any]:
+    def __call__(
+        self, rows: Floats, state: InnovationState | None
+    ) -> tuple[Residuals, InnovationState]:
         """Return a residual per row, and the state to continue from."""
-        history, filtering, errors, last = state or (None,) * 4
+        history, filtering, errors, last = state or InnovationState()
         model, p = self.kalman.model, len(self.outputs)
         plain = self.uncertainty is None and self.signals is None
         if (
@@ -96,7 +107,9 @@ class InnovationResiduals(WhiteGenerator):
             window = np.concatenate((history.ravel(), both[:p]))
             if len(window) == self.size and not math.isnan(window.dot(window)):
                 filtering = FilterState(both[p:], None, filtering.unknown)
-                return Residuals(window[None]), (window[p:].reshape(-1, p), filtering, None, None)
+                return Residuals(window[None]), InnovationState(
+                    window[p:].reshape(-1, p), filtering
+                )
         u, y = rows[:, self.inputs], rows[:, self.outputs]
         innovations, predicted, filtering = self.kalman.run(u, y, filtering)
         columns = [innovations]
@@ -126,9 +139,10 @@ class InnovationResiduals(WhiteGenerator):
             effects = padded[..., p : p + effects.shape[1]]
             residuals = _remove_bounded(residuals, effects.reshape(len(rows), self.size, -1))
         signals = None if self.signals is None else padded[..., -len(self.signals) :]
-        return Residuals(
+        found = Residuals(
             residuals, signals, missing, lost, None if lost is None else self.projection
-        ), (history, filtering, errors, last)
+        )
+        return found, InnovationState(history, filtering, errors, last)
 
     def _error_effects(
         self, innovations: Floats, predicted: Floats, u: Floats, start: Floats | None

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -67,7 +66,7 @@ class LinearisedResiduals(WhiteGenerator):
     def _n_states(self) -> int:
         return len(self.model.process_root)
 
-    def __call__(self, rows: Floats, history: Any) -> tuple[Residuals, Any]:
+    def __call__(self, rows: Floats, history: Floats | None) -> tuple[Residuals, Floats]:
         """Return a residual per row, NaN where there is none, and the state to continue from."""
         flat, history = slide(rows, history, self.length)
         windows, early = flat.reshape(len(flat), self.length, rows.shape[1]), len(rows) - len(flat)

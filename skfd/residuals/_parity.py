@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -97,7 +97,7 @@ class WindowResiduals:
         """How a unit in each column of the window's last row moves the residuals."""
         return self.matrix[:, -(self.matrix.shape[1] // self.length) :]
 
-    def __call__(self, rows: Floats, history: Any) -> tuple[Residuals, Any]:
+    def __call__(self, rows: Floats, history: Floats | None) -> tuple[Residuals, Floats]:
         """Return a residual per row, NaN where there is none, and the state to continue from."""
         if len(rows) == 1 and history is not None and len(history) == self.length - 1:
             window = np.concatenate((history, rows))  # a monitor's usual case, in the fewest calls

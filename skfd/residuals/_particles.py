@@ -8,7 +8,7 @@ random numbers, so that their likelihoods differ by the fault and not by chance.
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,18 @@ from ._base import Residuals, WhiteGenerator
 GRID = np.array([-40, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40.0])  # in standard errors of the size
 _CENTRE = len(GRID) // 2
 _IMPOSSIBLE = -1e100  # the log-likelihood of a particle that has diverged
+
+
+class ParticleState(NamedTuple):
+    """The filters between two rows."""
+
+    row: int  # rows seen so far
+    ready: int  # the first row whose window is whole
+    strain: float  # a fading count of the rows in which the particles collapsed
+    held: Floats  # the last known inputs
+    clouds: Floats  # (hypothesis, slot, particle, state)
+    scores: Floats  # the log-likelihood of each hypothesis, from each slot's first row on
+    recent: Floats  # the window's innovations
 
 
 @dataclass(frozen=True)
@@ -55,7 +67,9 @@ class ParticleRatios(WhiteGenerator):
             self.model.changed(name, unit * size) for name, unit in pairs for size in sizes
         ]
 
-    def __call__(self, rows: Floats, state: Any) -> tuple[Residuals, Any]:
+    def __call__(
+        self, rows: Floats, state: ParticleState | None
+    ) -> tuple[Residuals, ParticleState]:
         """Return a residual per row, NaN where there is none, and the state to continue from."""
         count, length = len(self._hypotheses), self.length
         # Slot `length` of the healthy hypothesis is the filter that never restarts.
@@ -105,12 +119,13 @@ class ParticleRatios(WhiteGenerator):
             )
         lost = np.where(np.isnan(rows[:, self.outputs]).all(axis=1), self.size, 0)
         found = Residuals(values, self._peaks(ratios), lost=lost, shares=shares)
-        return found, (t, ready, strain, held, clouds, scores, recent)
+        return found, ParticleState(t, ready, strain, held, clouds, scores, recent)
 
-    def _start(self, row: Floats) -> tuple[Any, ...]:
+    def _start(self, row: Floats) -> ParticleState:
         u, count, length = np.nan_to_num(row[self.inputs]), len(self._hypotheses), self.length
         clouds = np.tile(self._first_cloud(u, row[self.outputs]), (count, length + 1, 1, 1))
-        return 0, length, 0.0, u, clouds, np.zeros((count, length)), np.zeros((length, self.size))
+        scores, recent = np.zeros((count, length)), np.zeros((length, self.size))
+        return ParticleState(0, length, 0.0, u, clouds, scores, recent)
 
     def _first_cloud(self, u: Floats, y: Floats) -> Floats:
         rng, root = np.random.default_rng([self.seed, 0, 1]), self.spread_root

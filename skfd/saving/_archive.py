@@ -5,6 +5,7 @@ import math
 import os
 import zipfile
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -14,11 +15,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._atomic import replacing
 from .._version import __version__
-from ._encoding import Decoder, Encoder, MissingFunctionsError, is_saveable
+from ._decoding import Decoder, RefusalError
+from ._encoding import Encoder, is_saveable
+from ._format import FORMAT_VERSION
+from ._migrations import migrate
 
-FORMAT_VERSION = 1
 _DOCUMENT = "skfd.json"
 _MAX_DOCUMENT_BYTES = 2**24
+_PACKINGS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # zipfile bounds its reads of these only
 _EPOCH = (1980, 1, 1, 0, 0, 0)  # so that the same detector gives the same bytes
 
 
@@ -74,7 +78,8 @@ def load(
         Functions are not saved. If the detector held some, give them again here, by the name of
         their parameter.
     max_bytes : int, default 2 GiB
-        A larger file, packed or unpacked, is refused before it is read.
+        A larger file, packed or unpacked, is refused before it is read. So is a detector whose
+        windows or sums would need more memory than this.
     """
     size = os.path.getsize(path)
     if size > max_bytes:
@@ -87,16 +92,14 @@ def load(
         try:
             with zipfile.ZipFile(file) as archive:
                 content = _read_document(archive, path, max_bytes)
-                decoder = Decoder(lambda name: _read_array(archive, name), functions or {})
-                return decoder.decode_checked(content)
-        except (_RefusalError, MissingFunctionsError) as error:
+                read = partial(_read_array, archive)
+                return Decoder(read, functions or {}, max_bytes).document(content)
+        except RefusalError as error:
             raise ValueError(str(error)) from None
         except Exception as error:  # whatever a damaged file makes zipfile, json or numpy raise
-            raise ValueError(f"{path} is truncated or damaged ({error}).") from error
-
-
-class _RefusalError(Exception):
-    """A file that is whole, but not for this release to read."""
+            raise ValueError(
+                f"{path} is truncated or damaged: {str(error).rstrip('.')}."
+            ) from error
 
 
 def _too_large(path: Any, size: int, limit: int) -> str:
@@ -108,20 +111,28 @@ def _too_large(path: Any, size: int, limit: int) -> str:
 
 def _read_document(archive: zipfile.ZipFile, path: Any, max_bytes: int) -> Any:
     if (unpacked := sum(entry.file_size for entry in archive.infolist())) > max_bytes:
-        raise _RefusalError(_too_large(path, unpacked, max_bytes))
+        raise RefusalError(_too_large(path, unpacked, max_bytes))
     if _DOCUMENT not in archive.namelist():
-        raise _RefusalError(f"{path} is a zip archive, but not a saved skfd detector.")
-    if archive.getinfo(_DOCUMENT).file_size > _MAX_DOCUMENT_BYTES:
+        raise RefusalError(f"{path} is a zip archive, but not a saved skfd detector.")
+    if any(entry.compress_type not in _PACKINGS for entry in archive.infolist()):
+        raise RefusalError(
+            f"{path} has been repacked with another compression than deflate, whose unpacked size "
+            "cannot be limited. Zip it again with deflate, or with none."
+        )
+    if (size := archive.getinfo(_DOCUMENT).file_size) > _MAX_DOCUMENT_BYTES:
         raise ValueError(f"its {_DOCUMENT} is too large")
-    document = json.loads(archive.read(_DOCUMENT))
+    with archive.open(_DOCUMENT) as file:
+        document = json.loads(file.read(size))  # with no size, zipfile unpacks a gigabyte at once
     if document["format"] != "skfd":
-        raise _RefusalError(f"{path} is not a saved skfd detector.")
+        raise RefusalError(f"{path} is not a saved skfd detector.")
     if document["version"] > FORMAT_VERSION:
-        raise _RefusalError(
+        raise RefusalError(
             f"{path} has the newer format version {document['version']}, and this skfd reads up to "
             f"{FORMAT_VERSION}. Upgrade to {document.get('written_by')} or later."
         )
-    return document["content"]
+    if type(document["version"]) is not int or document["version"] < 1:
+        raise ValueError(f"there is no format version {document['version']!r}")
+    return migrate(document["content"], document["version"])
 
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
@@ -131,7 +142,13 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
         npy.read_magic(file)
         shape, _, dtype = npy.read_array_header_1_0(file)
         size = math.prod(shape) * dtype.itemsize
-        if dtype.kind not in "biufU" or file.tell() + size != archive.getinfo(name).file_size:
-            raise ValueError(f"{name} is not the array that its header describes")
+        if not size and max(shape, default=0) > _MAX_DOCUMENT_BYTES:
+            raise ValueError(f"is empty, yet has the shape {shape}")
+        if (
+            dtype.kind not in "biufU"
+            or not dtype.itemsize
+            or file.tell() + size != archive.getinfo(name).file_size
+        ):
+            raise ValueError(f"is not the array that the header of {name} describes")
         file.seek(0)
         return np.asarray(npy.read_array(file, allow_pickle=False))

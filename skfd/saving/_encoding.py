@@ -1,13 +1,7 @@
-"""Fitted objects as JSON values and arrays.
+"""Fitted objects as JSON values and arrays."""
 
-The tags below and the field names of their classes are the file format. To rename or change
-either, raise the format's version and migrate older documents; the saved fixtures check that.
-"""
-
-import dataclasses
-import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,70 +10,13 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from .. import decisions, detectors, logs, residuals, systems, windows
+from ._format import DETECTORS, MONITOR, PARTS, is_note
 
-_DETECTORS: dict[str, type] = {
-    "PCADetector": detectors.PCADetector,
-    "ParitySpaceDetector": detectors.ParitySpaceDetector,
-    "SubspaceIdentifiedDetector": detectors.SubspaceIdentifiedDetector,
-    "NonlinearParityDetector": detectors.NonlinearParityDetector,
-    "ParticleFilterDetector": detectors.ParticleFilterDetector,
-    "FusionDetector": detectors.FusionDetector,
-    "GLRDetector": detectors.GLRDetector,
-    "StepGLRDetector": detectors.StepGLRDetector,
-    "TrackingSubspaceDetector": detectors.TrackingSubspaceDetector,
-}
-_TYPES: dict[str, type] = _DETECTORS | {
-    "Monitor": detectors.Monitor,
-    "filter_state": systems.FilterState,
-    "Cusum": decisions.Cusum,
-    "Ewma": decisions.Ewma,
-    "IntervalSums": decisions.IntervalSums,
-    "MixtureNoise": decisions.MixtureNoise,
-    "StateSpaceModel": systems.StateSpaceModel,
-    "chain": decisions.Chain,
-    "classes": logs.Classes,
-    "clock": logs.Clock,
-    "sampling": windows.Sampling,
-    "frozen_columns": residuals.FrozenColumns,
-    "window_residuals": residuals.WindowResiduals,
-    "innovation_residuals": residuals.InnovationResiduals,
-    "linearised_residuals": residuals.LinearisedResiduals,
-    "particle_ratios": residuals.ParticleRatios,
-    "fused_residuals": decisions.FusedResiduals,
-    "nonlinear_model": systems.NonlinearModel,
-    "user_function": systems.Function,
-    "largest_ratio_test": decisions.LargestRatio,
-    "signal_isolator": decisions.SignalIsolator,
-    "kalman_filter": systems.KalmanFilter,
-    "energy_test": decisions.Energy,
-    "subspace_test": decisions.BestSubspace,
-    "f_test": decisions.BestF,
-    "tracking_test": decisions.TrackingSubspace,
-    "mixture_test": decisions.MixtureTest,
-    "subspaces": decisions.Subspaces,
-    "clamped_recursion": decisions.ClampedRecursion,
-    "moving_sums": decisions.MovingSums,
-    "sensor_watch": decisions.SensorWatch,
-    "angle_isolator": decisions.AngleIsolator,
-    "likelihood_isolator": decisions.LikelihoodIsolator,
-}
-_TAGS = {kind: tag for tag, kind in _TYPES.items()}
-_STATE = ("_chain", "_classes", "_clock", "_names", "_state")
-_BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
-
-
-class MissingFunctionsError(Exception):
-    """The file names functions that the caller did not give."""
+_TAGS = {part.kind: tag for tag, part in PARTS.items()}
 
 
 def is_saveable(value: Any) -> bool:
-    return type(value) in (*_DETECTORS.values(), detectors.Monitor)
-
-
-def _is_state(name: str) -> bool:
-    """Whether an estimator's attribute is a result of fitting, and none of scikit-learn's own."""
-    return name in _STATE or (name.endswith("_") and not name.startswith("_"))
+    return any(type(value) is part.kind for part in (*DETECTORS.values(), MONITOR))
 
 
 class Encoder:
@@ -137,87 +74,18 @@ class Encoder:
         return items
 
     def _object(self, value: Any) -> dict[str, Any]:
-        if dataclasses.is_dataclass(value):
-            names = [field.name for field in dataclasses.fields(value)]
-        else:
-            names = list(inspect.signature(type(value)).parameters)
-        fields = {name: self.encode(getattr(value, name), name) for name in names}
-        encoded = {"type": _TAGS[type(value)], "fields": fields}
-        if isinstance(value, BaseEstimator | detectors.Monitor):
-            state = sorted(filter(_is_state, vars(value)))
-            encoded["fitted"] = {name: self.encode(getattr(value, name), name) for name in state}
-        return encoded
+        tag = _TAGS[type(value)]
+        part = PARTS[tag]
 
+        def encoded(names: Iterable[str]) -> dict[str, Any]:
+            return {
+                name: self.encode(getattr(value, part.renamed.get(name, name)), name)
+                for name in names
+            }
 
-class Decoder:
-    """The inverse of `Encoder`. It builds only the types listed in this module."""
-
-    def __init__(
-        self, read: Callable[[str], NDArray[Any]], functions: Mapping[str, Callable[..., Any]]
-    ) -> None:
-        self._read, self._functions = read, functions
-        self._arrays: dict[str, NDArray[Any]] = {}
-        self._missing: set[str] = set()
-
-    def decode_checked(self, content: Any) -> Any:
-        """Decode a whole document, and check that the parts of its detector fit together."""
-        detector = self.decode(content)
-        if self._missing:
-            wanted = ", ".join(f"{name!r}: ..." for name in sorted(self._missing))
-            raise MissingFunctionsError(
-                "This detector holds functions of yours, and code is never saved. Give them again: "
-                f"load(path, functions={{{wanted}}})."
-            )
-        if not is_saveable(detector):
-            raise ValueError("it holds no detector")
-        getattr(detector, "detector", detector)._check_fitted_parts()
-        return detector
-
-    def decode(self, value: Any) -> Any:
-        if isinstance(value, list):
-            return [self.decode(item) for item in value]
-        if not isinstance(value, dict):
-            return value
-        match value["type"]:
-            case "float":
-                return float(value["value"])
-            case "array":
-                if (entry := value["entry"]) not in self._arrays:
-                    self._arrays[entry] = self._read(entry)
-                return self._arrays[entry]
-            case "objects":
-                return np.array(self.decode(value["items"]), dtype=object)
-            case "tuple":
-                return tuple(self.decode(value["items"]))
-            case "table":
-                return pd.DataFrame(*self.decode(value["items"]))
-            case "bunch":
-                return Bunch(**dict(self.decode(value["items"])))
-            case "dict":
-                return dict(self.decode(value["items"]))
-            case "generator" | "random_state":
-                return self._random(value["type"], self.decode(value["state"]))
-            case "function":
-                if value["name"] not in self._functions:
-                    self._missing.add(value["name"])
-                return self._functions.get(value["name"])
-            case tag if tag not in _TYPES:
-                raise ValueError(f"it holds an object of the unknown type {tag!r}")
-        built = _TYPES[tag](**{name: self.decode(item) for name, item in value["fields"].items()})
-        for name, item in value.get("fitted", {}).items():
-            if not _is_state(name):
-                raise ValueError(f"it sets the unknown attribute {name!r}")
-            setattr(built, name, self.decode(item))
-        return built
-
-    @staticmethod
-    def _random(tag: str, state: dict[str, Any]) -> Any:
-        if state["bit_generator"] not in _BIT_GENERATORS:
-            raise ValueError(f"it holds the unknown generator {state['bit_generator']!r}")
-        bits = getattr(np.random, state["bit_generator"])()
-        if tag == "generator":
-            bits.state = state
-            return np.random.Generator(bits)
-        random = np.random.RandomState(bits)
-        random.set_state(state)
-        return random
+        node = {"type": tag, "fields": encoded(part.fields)}
+        if part.fitted is not None:
+            held = [name for name in part.fitted if part.renamed.get(name, name) in vars(value)]
+            notes = {*filter(is_note, vars(value))} - {*held, *part.renamed.values()}
+            node["fitted"] = encoded([*held, *sorted(notes)])
+        return node

@@ -3,15 +3,10 @@
 import warnings
 from dataclasses import replace
 
-from ..decisions import (
-    Accumulator,
-    Chain,
-    SensorWatch,
-    calibrate_accumulator,
-    tail_quantile,
-    tame,
-)
+from ..decisions import Accumulator, Chain, SensorWatch, calibrate_accumulator, tail_quantile, tame
 from ._design import Design
+
+_FEWEST_TO_ACCUMULATE = 300  # fewer healthy rows hold too few of an accumulator's excursions
 
 
 def calibrate(
@@ -29,10 +24,11 @@ def calibrate(
         )
 
     healthy = tame(design.healthy_statistics(rate, True), rate)
-    if len(healthy) < 300 and given == "auto":
+    if len(healthy) < _FEWEST_TO_ACCUMULATE and given == "auto":
         warnings.warn(
             f"Too few healthy rows ({len(healthy)}) to calibrate an accumulator, so "
-            "false_alarm_rate may not hold. Give at least 300, and preferably thousands.",
+            f"false_alarm_rate may not hold. Give at least {_FEWEST_TO_ACCUMULATE}, and preferably "
+            "thousands.",
             stacklevel=4,
         )
     if chain.sensors is not None:

@@ -13,8 +13,10 @@ from ..logs import Log
 from ..residuals import Residuals
 from ..windows import Moments, fill_in, find_glitches, outages, row_ages, window_moments
 
-FAULT_BLOCKS = 5
+FAULT_BLOCKS = 5  # a fault's rows are few, and each block must still hold several windows
 _FILTER_LEAD = 50  # rows that a filter gets to settle before held-out rows
+_WHOLE = 0.8  # with fewer of the windows whole, filling in beats dropping the others
+_BRIDGED = 2  # empty rows in a row that are filled in; longer outages stay gaps
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class CleanedLog:
         missing = np.isnan(self.values)
         self.usable = np.count_nonzero(missing, axis=1) == 0
         empty = np.delete(missing, cleaning.dead, axis=1).all(axis=1)
-        bridged = ~ndimage.binary_opening(empty, np.ones(3))  # longer outages stay gaps
+        bridged = ~ndimage.binary_opening(empty, np.ones(_BRIDGED + 1))
         for k in np.unique(self.classes):
             rows = np.flatnonzero((self.classes == k) & bridged)
             # A long outage of one sensor cannot be guessed either, unless little else is left.
@@ -65,7 +67,7 @@ class CleanedLog:
                 np.sum(row_ages(starts, usable) >= cleaning.length)
                 for usable in (self.usable[rows], np.ones_like(starts))
             )
-            if whole < 0.8 * possible:
+            if whole < _WHOLE * possible:
                 live = ~missing[rows].all(axis=0)
                 self.values[np.ix_(rows, live)] = fill_in(self.values[np.ix_(rows, live)], starts)
                 self.usable[rows] = live.all()

@@ -18,6 +18,7 @@ from ..decisions import Chain
 from ..logs import Log
 from ..windows import (
     N_BLOCKS,
+    ROWS_PER_VALUE,
     Blocking,
     BlockMoments,
     Moments,
@@ -28,11 +29,16 @@ from ..windows import (
     wandering_directions,
 )
 from ._cleaned_log import FAULT_BLOCKS, CleanedLog, Cleaning
-from ._memory import require_memory
+from ._memory import FIT_MATRICES, require_memory
 
 _SAMPLE = 10_000  # windows that suffice for choosing between structures
-_LONGEST_AUTO = 20
-_WIDEST_AUTO = 1500
+_LONGEST_AUTO = 20  # rows; longer windows delay the end of an alarm more than they help
+_WIDEST_AUTO = 1500  # values in a window, beyond which its matrices take seconds each
+_ALIVE = 0.5  # of the best column's rows, that a column must cover to be learned
+_ROWS_FOR_DRIFT = 100  # fewer cannot tell a wandering level from a slow one
+_LAGS_FOR_DRIFT = 4  # more lags cost the test for wandering more power than they add
+_ODD = 10  # a block is unlike the others if its median statistic is this many times theirs
+_FOLD = 1 - 1 / N_BLOCKS  # the share of the windows that a fold keeps
 
 Task = tuple[int, Callable[[CleanedLog], Any]]
 
@@ -87,7 +93,7 @@ class Training:
             )
         if not self._seen.any():
             raise ValueError("Every value in the healthy rows is NaN.")
-        self.dead = np.flatnonzero(self._seen < 0.5 * self._seen.max())
+        self.dead = np.flatnonzero(self._seen < _ALIVE * self._seen.max())
         if names := [self.log.name(column) for column in self.dead.tolist()]:
             warnings.warn(
                 f"{', '.join(names)}: NaN in most healthy rows, so nothing can be learned "
@@ -107,14 +113,14 @@ class Training:
 
     def windows_needed(self, length: int) -> int:
         """Enough for every calibration fold to hold a quarter more windows than values in one."""
-        return int(np.ceil((1.25 * length * self.n_columns + 3 * length + 15) / 0.9))
+        return int(np.ceil((ROWS_PER_VALUE * length * self.n_columns + 3 * length + 15) / _FOLD))
 
     def supports(self, length: int) -> bool:
         return self.n_windows(length) >= self.windows_needed(length)
 
     def require(self, length: int, purpose: str) -> None:
         """Refuse windows of `length` rows if the data or the machine cannot support them."""
-        require_memory(length * self.n_columns, 30, purpose)
+        require_memory(length * self.n_columns, FIT_MATRICES, purpose)
         if self.supports(length):
             return
         labelled, found = self.rows[:, 0].sum(), self.n_windows(length)
@@ -166,12 +172,12 @@ class Training:
         The level of the columns `outputs` is set free, as far as it does wander.
         """
         blocks = replace(self._moments(length, self.n_windows(length)), sensors=outputs)
-        if outputs is None or blocks.total.count < 100:
+        if outputs is None or blocks.total.count < _ROWS_FOR_DRIFT:
             return blocks
         drifting = outputs[drifting_columns(blocks)[outputs]]
         if not len(drifting) or not self.lags:
             return blocks
-        sample = self._moments(min(self.lags, 4) + 1, _SAMPLE)
+        sample = self._moments(min(self.lags, _LAGS_FOR_DRIFT) + 1, _SAMPLE)
         return replace(blocks, free=wandering_directions(sample.law, drifting))
 
     def held_out_statistics(self, length: int, fold: Callable[[int], Chain], most: int) -> Floats:
@@ -241,7 +247,7 @@ def _without_odd_block(table: Floats) -> Floats:
     medians = [np.median(block[:, 0]) for block in blocks]
     odd = int(np.argmax(medians))
     rest = np.vstack(blocks[:odd] + blocks[odd + 1 :])
-    if medians[odd] <= max(np.quantile(rest[:, 0], 0.99), 10 * np.median(rest[:, 0])):
+    if medians[odd] <= max(np.quantile(rest[:, 0], 0.99), _ODD * np.median(rest[:, 0])):
         return table
     warnings.warn(
         f"The healthy rows from {odd / N_BLOCKS:.0%} to {(odd + 1) / N_BLOCKS:.0%} of the log "

@@ -7,12 +7,12 @@ from .._parameters import check_count
 from .._typing import Floats, Ints
 from ..decisions import MIN_SENSORS, Chain, Energy
 from ..residuals import FrozenColumns, LinearGenerator
-from ..windows import BlockMoments, WindowLaw
+from ..windows import FEW_ROWS, BlockMoments, WindowLaw
 from ._data import Training
 from ._design import Design
-from ._memory import require_memory
+from ._memory import FIT_MATRICES, require_memory
 
-_FEW_ROWS = 50
+_GLITCH_RATE = 1 / 200  # the share of windows that glitches may spoil before it shows in the rate
 _ALARMS = (500, 2000)  # held-out false alarms that fix a threshold, without and with accumulator
 
 
@@ -26,24 +26,26 @@ def prepare(
     """Check and clean the healthy rows, and return a window length: long enough for `order`."""
     check_count("order", order, 0, "auto")
     if not isinstance(window_length, str):
-        require_memory(window_length * training.n_columns, 30, f"window_length={window_length}")
+        require_memory(
+            window_length * training.n_columns, FIT_MATRICES, f"window_length={window_length}"
+        )
     span = 5 if isinstance(window_length, str) else window_length + 2
     glitches = training.clean(inputs, span)
     if not isinstance(window_length, str):
         training.require(window_length, f"window_length={window_length}")
     elif training.n_windows(1) < 3:
         training.require(1, "any window")
-    if glitches > max(3, training.n_windows(1) / span / 200):  # fewer hardly show in the rate
+    if glitches > max(3, _GLITCH_RATE * training.n_windows(1) / span):
         warnings.warn(
             f"{glitches} healthy rows look like spikes or unmarked seams, and are left out of the "
             "fit. Their like will raise alarms, beyond false_alarm_rate. If they are changes in "
             "how the plant is driven, name those columns as inputs.",
             stacklevel=5,
         )
-    if not training.supports(1) or training.n_windows(1) < _FEW_ROWS:
+    if not training.supports(1) or training.n_windows(1) < FEW_ROWS:
         warnings.warn(
             f"Too few healthy rows ({training.n_windows(1)}) for false_alarm_rate to hold. Give at "
-            f"least {max(training.windows_needed(1), _FEW_ROWS)}, and preferably hundreds.",
+            f"least {max(training.windows_needed(1), FEW_ROWS)}, and preferably hundreds.",
             stacklevel=5,
         )
     if not isinstance(window_length, str):

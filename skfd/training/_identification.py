@@ -15,7 +15,10 @@ from ..windows import BlockMoments, WindowLaw
 from ._data import Training
 from ._from_data import prepare
 
-_EXTRA_PAST = 6
+_EXTRA_PAST = 6  # rows beyond the chosen lags, which shrink a model's bias at little cost
+_SHORT_LOG = 1000  # rows; in a longer one, a mode that does not settle is an integrator in effect
+_SETTLING = 5  # time constants
+_CLEARLY_BETTER = 0.8  # a lower order must simulate the log with at most this share of the error
 
 
 def identify(
@@ -74,8 +77,10 @@ def identify(
     if order == "auto" and len(plan.inputs) and plan.order > 1:
         plan = replace(plan, order=_validated_order(plan, training.longest_stretch(5000)))
     model, rows = plan.model(plan.blocks.law), training.n_windows(1)
-    # In a long log such a mode is an integrator for all purposes. In a short one it may be any.
-    if rows < 1000 and np.abs(np.linalg.eigvals(model.A)).max(initial=0) > 1 - 5 / rows > 0:
+    if (
+        rows < _SHORT_LOG
+        and np.abs(np.linalg.eigvals(model.A)).max(initial=0) > 1 - _SETTLING / rows > 0
+    ):
         warnings.warn(
             f"The slowest mode does not settle within the log's {rows} rows, so the model's "
             "steady-state gains are unreliable, and so is a threshold taken from its noise. Give a "
@@ -103,7 +108,7 @@ def _validated_order(plan: "Plan", rows: Floats) -> int:
             return plan.order
         if radius < 1:
             errors[order] = np.mean((y - model.simulate(u, noise=False)).std(axis=0) / spread)
-    bar = 0.8 * min(errors.get(plan.order, 1), 1)
+    bar = _CLEARLY_BETTER * min(errors.get(plan.order, 1), 1)
     best = min(errors, key=errors.__getitem__, default=plan.order)
     return best if errors.get(best, bar) < bar else plan.order
 

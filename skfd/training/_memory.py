@@ -4,6 +4,8 @@ import os
 
 import numpy as np
 
+FIT_MATRICES = 30  # that a fit from data holds at once: one for each piece of the log, and a few
+
 
 def require_memory(width: int, copies: int, purpose: str) -> None:
     """Refuse at once if `copies` square matrices of `width` rows would not fit in memory."""

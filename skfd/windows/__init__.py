@@ -3,7 +3,15 @@
 Only the names in `__all__` are public. The others are shared within skfd, and may change.
 """
 
-from ._blocks import N_BLOCKS, Blocking, BlockMoments, block_edges, window_law
+from ._blocks import (
+    FEW_ROWS,
+    N_BLOCKS,
+    ROWS_PER_VALUE,
+    Blocking,
+    BlockMoments,
+    block_edges,
+    window_law,
+)
 from ._glitches import find_glitches
 from ._lags import choose_lags
 from ._missing import fill_in, solve_missing

@@ -12,6 +12,18 @@ from ._moments import Moments, WindowLaw, window_moments
 from ._runs import spread_ranges
 
 N_BLOCKS = 10  # fewer blocks leave less data in each fold, and the threshold comes out cautious
+ROWS_PER_VALUE = 1.25  # the fewest windows per value in one that give a usable covariance
+FEW_ROWS = 50  # fewer say too little about a tail for any false-alarm rate to hold
+
+# The noise floor, as shares of a column's variance or size.
+_FLOOR_OF_STEPS = 1e-9  # well above what rounding leaves of an exact relation between columns
+_FLOOR_OF_LEVEL = 1e-22  # for a pure ramp, whose steps never vary
+_PRECISION = 1e-15  # of a double
+_FLOOR_OF_FROZEN = 1e-6  # any value serves, since such a column's moves are scaled by it
+_FLOOR_OF_SELDOM = 1e-3  # a move of 3% of its range is no surprise in a column that seldom moves
+_SELDOM = 0.4  # the share of the log in which such a column rests
+_SEEN = 0.25  # a fold gets at least this share of each column's variance
+_FREE = 100  # a wandering level is made this many times wider than the log has shown it
 
 
 def block_edges(n_windows: int) -> Ints:
@@ -102,12 +114,18 @@ class BlockMoments:
         """A variance per column, far below its own, that makes collinear columns harmless."""
         variances = self._variances(self.total)
         size = np.abs(self.total.mean[: variances.shape[1]])
-        floor = 1e-9 * variances.min(axis=0) + 1e-22 * variances[0] + (1e-15 * size) ** 2
+        floor = (
+            _FLOOR_OF_STEPS * variances.min(axis=0)
+            + _FLOOR_OF_LEVEL * variances[0]
+            + (_PRECISION * size) ** 2
+        )
         if self.sensors is not None:
             resting = sum(part.count * (self._variances(part)[0] == 0) for part in self.pieces)
-            seldom = self.sensors[np.asarray(resting)[self.sensors] > 0.4 * self.total.count]
-            floor[seldom] += 1e-3 * variances[0, seldom] + variances[1:, seldom].sum(axis=0)
-        return np.where(self.frozen, (1e-6 * np.maximum(size, 1)) ** 2, floor)
+            seldom = self.sensors[np.asarray(resting)[self.sensors] > _SELDOM * self.total.count]
+            floor[seldom] += _FLOOR_OF_SELDOM * variances[0, seldom] + variances[1:, seldom].sum(
+                axis=0
+            )
+        return np.where(self.frozen, (_FLOOR_OF_FROZEN * np.maximum(size, 1)) ** 2, floor)
 
     @cached_property
     def law(self) -> WindowLaw:
@@ -121,14 +139,14 @@ class BlockMoments:
         final fit has seen it move. Such a column gets back, as noise, part of the variance it lost.
         """
         moments = self._sum(~self.blocking.purged[k])
-        lost = 0.25 * self._variances(self.total) - self._variances(moments)
+        lost = _SEEN * self._variances(self.total) - self._variances(moments)
         return WindowLaw.of(
             moments, self.length, self.noise_floor + lost.max(axis=0).clip(min=0), self._shifts
         )
 
     @property
     def _shifts(self) -> Floats | None:
-        return None if self.free is None else 100 * self.free
+        return None if self.free is None else _FREE * self.free
 
     def _sum(self, chosen: Bools) -> Moments:
         parts = (self.pieces[i] for i in np.flatnonzero(chosen))

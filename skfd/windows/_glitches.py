@@ -12,7 +12,12 @@ from ._views import chunks, stack_windows
 _MAX_EVENTS = 30  # more than this is how the plant behaves, and the threshold must allow for it
 _MAX_JUMPS = 10  # more lasting jumps than this are setpoint changes, not seams
 _GROSS = 10.0  # in robust standard deviations
-_SAMPLE = 10_000
+_SAMPLE = 10_000  # windows that suffice to fit the predictor
+_FEWEST_ROWS = 30  # for a usual range to mean anything
+_CENTRAL_WIDTH = 3.3  # a Gaussian's central 90%, in standard deviations
+_NEIGHBOURS = 9  # rows in the running median, which ignores spikes of up to four
+_MOVING = 0.1  # a column that changes in fewer of the rows has no usual error to compare with
+_APART = 2  # a glitch is at least this many times any ordinary peak
 
 
 def find_glitches(values: Floats, starts: Bools, usable: Bools, inputs: Ints) -> Bools:
@@ -21,7 +26,7 @@ def find_glitches(values: Floats, starts: Bools, usable: Bools, inputs: Ints) ->
     Heavy-tailed noise is not marked: its large values shade into the smaller ones.
     """
     glitches = np.zeros(len(values), dtype=bool)
-    if np.sum(usable) >= 30:
+    if np.sum(usable) >= _FEWEST_ROWS:
         glitches |= _stand_apart(_level_scores(values, usable), usable.sum())
     for _ in range(3):  # a huge glitch bends the predictor and can hide a smaller one
         scores = _prediction_scores(values, row_ages(starts, usable & ~glitches), inputs)
@@ -36,14 +41,14 @@ def _level_scores(values: Floats, usable: Bools) -> Floats:
     """How far a column leaves its usual range for a few rows. Any step is legitimate."""
     scores, rows = np.zeros(len(values)), np.flatnonzero(usable)
     low, high = np.quantile(values[spread_sample(rows, 2000)], [0.05, 0.95], axis=0)
-    spread = (high - low) / 3.3
+    spread = (high - low) / _CENTRAL_WIDTH
     middle = (high + low) / 2
     reach = np.max(
         [_farthest(values[chunk], middle) for chunk in chunks(0, len(values), len(low))], axis=0
     )
     for column in np.flatnonzero((spread > 0) & (reach > 0.7 * _GROSS * spread)):
         series = values[rows, column]
-        nearby = ndimage.median_filter(series, 9, mode="mirror")
+        nearby = ndimage.median_filter(series, _NEIGHBOURS, mode="mirror")
         scores[rows] = np.maximum(scores[rows], np.abs(series - nearby) / spread[column])
     return scores
 
@@ -65,8 +70,7 @@ def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:
         return scores
     law = window_law(values, ends, length)
     given = np.r_[law.positions(range(length - 1)), law.positions([length - 1], inputs)]
-    # A column that seldom moves has no usual error to compare with.
-    moves = np.mean(values[ends] != values[ends - 1], axis=0) > 0.1
+    moves = np.mean(values[ends] != values[ends - 1], axis=0) > _MOVING
     moves[inputs] = False
     if not moves.any():
         return scores
@@ -110,7 +114,7 @@ def _stand_apart(scores: Floats, n_rows: int) -> Bools:
     nearby = ndimage.maximum_filter1d(scores, 5)
     most = min(_MAX_EVENTS, max(3, n_rows // 100))
     peaks = np.r_[np.sort(scores[scores == nearby])[::-1][: most + 1], 0][: most + 1]
-    gaps = np.flatnonzero((peaks[:-1] > _GROSS) & (peaks[:-1] > 2 * peaks[1:]))
+    gaps = np.flatnonzero((peaks[:-1] > _GROSS) & (peaks[:-1] > _APART * peaks[1:]))
     if not len(gaps):
         return np.zeros(len(scores), dtype=bool)
     return (nearby >= peaks[gaps[-1]]) & (scores > _GROSS / 2)

@@ -7,6 +7,10 @@ from .._typing import Floats
 from ._blocks import BlockMoments
 from ._moments import Moments, WindowLaw
 
+# A lag must lower a row's -2 log-likelihood by more than both of these.
+_WORTHWHILE = 0.02  # per root of the columns: about 1% of the statistic's own spread
+_CHANCE = 20  # over all rows together, what a lag of no use can gain by luck
+
 
 def choose_lags(blocks: BlockMoments) -> int:
     """The fewest earlier rows that predict a held-out row about as well as any number does."""
@@ -14,7 +18,7 @@ def choose_lags(blocks: BlockMoments) -> int:
     losses = np.array([_row_losses(blocks.fold(k), blocks.block(k)) for k in folds])
     # The median keeps one odd block from deciding.
     gains = np.r_[0, np.median(-np.diff(losses, axis=1), axis=0).cumsum()]
-    tolerance = 0.02 * np.sqrt(len(blocks.frozen)) + 20 / blocks.total.count
+    tolerance = _WORTHWHILE * np.sqrt(len(blocks.frozen)) + _CHANCE / blocks.total.count
     return int(np.argmax(gains >= gains.max() - tolerance))
 
 

@@ -14,6 +14,8 @@ from ._blocks import BlockMoments
 from ._moments import WindowLaw
 
 _SHARE = 0.4  # of a column's variance that lies between blocks; about 0.9 for a random walk
+_SIGNIFICANCE = 1e-3  # a level is held to be tied down only on this much evidence
+_UNIT_ROOT_BIAS = 6  # per direction, how far a random walk's statistic lies above the χ² law's
 
 
 def drifting_columns(blocks: BlockMoments) -> Bools:
@@ -42,7 +44,7 @@ def wandering_directions(law: WindowLaw, drifting: Ints) -> Floats:
     _, strengths, axes = np.linalg.svd(invert_lower(noise.T) @ effect.T)
     evidence = (law.count - len(law.mean)) * strengths[::-1] ** 2
     count = np.arange(1, k + 1)
-    free = evidence < stats.chi2.isf(1e-3, m - k + count) + 6 * count
+    free = evidence < stats.chi2.isf(_SIGNIFICANCE, m - k + count) + _UNIT_ROOT_BIAS * count
     n_free = int(np.flatnonzero(np.r_[True, free])[-1])
     directions = np.zeros((n_free, m))
     directions[:, drifting] = axes[k - n_free :] @ levels

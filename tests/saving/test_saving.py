@@ -1,3 +1,5 @@
+import dataclasses
+import inspect
 import io
 import json
 import pickle
@@ -15,6 +17,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
 import skfd
+from skfd.saving._fields import ANYTHING
+from skfd.saving._format import PARTS
 from tests.saving.saved.make import FUNCTIONS, MONITOR_ROWS, cases
 
 SAVED = sorted((Path(__file__).parent / "saved").glob("v*/*.skfd"))
@@ -125,3 +129,44 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(tmp_path):
         skfd.save(make_pipeline(detector), path)
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_text() == "old"
+
+
+@pytest.mark.parametrize("tag", PARTS)
+def test_the_format_lists_every_argument_of_its_classes(tag):
+    part = PARTS[tag]
+    listed = {part.renamed.get(name, name) for name in part.fields}
+    assert listed == set(inspect.signature(part.kind).parameters)
+
+
+def test_a_class_and_its_fields_can_be_renamed_without_touching_files(tmp_path):
+    @dataclasses.dataclass(frozen=True)
+    class Rate:
+        median_step: float
+        period: float
+
+    part = dataclasses.replace(PARTS["sampling"], kind=Rate, renamed={"step": "median_step"})
+    clock = dataclasses.replace(
+        PARTS["clock"], fields=PARTS["clock"].fields | {"sampling": ANYTHING}
+    )
+    skfd.save(skfd.load(EXAMPLE), tmp_path / "before")
+    with (
+        mock.patch.dict(PARTS, sampling=part, clock=clock),
+        mock.patch.dict("skfd.saving._encoding._TAGS", {Rate: "sampling"}),
+    ):
+        detector = skfd.load(EXAMPLE)
+        skfd.save(detector, tmp_path / "after")
+    assert detector._clock.sampling.median_step == pytest.approx(0.4)
+    assert (tmp_path / "after").read_bytes() == (tmp_path / "before").read_bytes()
+
+
+MONITORS = sorted((Path(__file__).parent / "saved").glob("v*/monitors/*.skfd"))
+
+
+@pytest.mark.parametrize("path", MONITORS, ids=lambda path: f"{path.parts[-3]}/{path.stem}")
+def test_a_saved_monitor_of_any_kind_carries_on(path):
+    log = pd.read_csv(path.parent.with_name(f"{path.stem}.csv"), index_col=0).iloc[:, :-2]
+    monitor = skfd.load(path, functions=FUNCTIONS)
+    found, whole = monitor.update(log.iloc[MONITOR_ROWS:]), monitor.detector.diagnose(log)
+    assert found.decided.all()
+    if not isinstance(monitor.detector, skfd.ParticleFilterDetector):  # see above
+        pd.testing.assert_frame_equal(found, whole.iloc[MONITOR_ROWS:], rtol=1e-6)

@@ -10,7 +10,7 @@ import pandas as pd
 
 import skfd
 from skfd.datasets import dc_motor_model, make_aircraft, make_dc_motor
-from skfd.saving._archive import FORMAT_VERSION
+from skfd.saving._format import FORMAT_VERSION
 
 
 def drain(level, inflow, leak):

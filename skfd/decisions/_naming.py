@@ -1,0 +1,79 @@
+"""From alarms to a score for each fault."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import signal
+
+from .._linalg import invert_lower, lower_root
+from .._typing import Bools, Floats
+from ..residuals import Residuals
+from ..windows import solve_missing
+from ._isolation import Isolator, LikelihoodIsolator, SignalIsolator
+
+_PATIENCE = 2  # a label may take this many times longer than an alarm
+_SOFT = 10  # a log-likelihood ratio beyond this counts only by its logarithm
+_LOUDEST = 2.5  # the most that one row counts against a fault, so that a new label can take over
+
+
+@dataclass(frozen=True)
+class Naming:
+    """Scores each alarm against the isolator's faults.
+
+    `memory` is the accumulator's, in rows. With one, an alarm's scores include those of the
+    earlier alarms, which fade with time; the state is their sum so far, a value per fault.
+    """
+
+    isolator: Isolator
+    allow_unknown: bool
+    window_length: int
+    memory: float | None
+
+    def __call__(
+        self, residuals: Residuals, alarm: Bools, evidence: Floats | None
+    ) -> tuple[Floats | None, Floats | None]:
+        """The alarms' scores, if there are alarms, and the state to continue from."""
+        if not np.count_nonzero(alarm):
+            return None, None if evidence is None else evidence * self._keep ** len(alarm)
+        scores = self.scores(residuals[alarm])
+        if self.memory is None:
+            return scores, None
+        news = np.zeros((len(alarm), scores.shape[1]))
+        deficits = scores.max(axis=1, keepdims=True) - scores
+        news[alarm] = -np.log1p(deficits / _SOFT).clip(max=_LOUDEST)
+        start = self._keep * (np.zeros_like(news[0]) if evidence is None else evidence)
+        sums = signal.lfilter([1], [1, -self._keep], news, axis=0, zi=start[None])[0]
+        return sums[alarm], sums[-1]
+
+    def scores(self, residuals: Residuals) -> Floats:
+        """Each fault's log-likelihood and, if allowed, in a last column that of an unknown one."""
+        return self.isolator.scores(self._completed(residuals), self.allow_unknown)
+
+    def magnitudes(self, residuals: Residuals, fault: int) -> Floats:
+        """The signed size of a fault in each row."""
+        return self.isolator.magnitudes(self._completed(residuals), fault)
+
+    @cached_property
+    def _keep(self) -> float:
+        """The share of the evidence that is left after a row."""
+        return 0.5 ** (1 / (_PATIENCE * (self.memory or 0) + self.window_length))
+
+    def _completed(self, residuals: Residuals) -> Floats:
+        """The residuals with missing values chosen as under a fault, not as under health."""
+        if isinstance(self.isolator, SignalIsolator) and residuals.signals is not None:
+            return residuals.signals
+        if residuals.missing is None or residuals.effects is None:
+            return residuals.values
+        values, effects, whitener = residuals.values, residuals.effects, self._fault_whitener
+        amounts = solve_missing(values @ whitener.T, whitener @ effects, residuals.missing)[0]
+        return values + amounts @ effects.T
+
+    @cached_property
+    def _fault_whitener(self) -> Floats:
+        """Whitens the residuals of all the faults taken together."""
+        spread = [np.eye(self.isolator.vectors.shape[1]), self.isolator.vectors.T]
+        if isinstance(self.isolator, LikelihoodIsolator):
+            excess = np.sqrt((self.isolator.variances - 1).clip(min=0) / len(self.isolator.axes))
+            spread.extend(self.isolator.axes * excess[:, None])
+        return invert_lower(lower_root(np.hstack(spread)))

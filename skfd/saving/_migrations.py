@@ -1,0 +1,65 @@
+"""From each version's document to the next one's. They work on JSON values, and know no class."""
+
+from collections.abc import Callable
+from typing import Any
+
+Node = dict[str, Any]
+
+
+def migrate(content: Any, version: int) -> Any:
+    """The content of a document of `version`, as the current version would hold it."""
+    for step in _MIGRATIONS[version - 1 :]:
+        content = _each_object(content, step)
+    return content
+
+
+def _each_object(value: Any, change: Callable[[Node], None]) -> Any:
+    """Apply `change` to every object in `value`, the innermost first."""
+    if isinstance(value, list):
+        return [_each_object(item, change) for item in value]
+    if isinstance(value, dict):
+        value = {key: _each_object(item, change) for key, item in value.items()}
+        if isinstance(value.get("type"), str) and "fields" in value:
+            change(value)
+    return value
+
+
+def _from_version_1(node: Node) -> None:
+    """A monitor's state was nested tuples, and is now an object for each step."""
+    if node["type"] == "Monitor":
+        fitted = node["fitted"]
+        state, place = fitted.pop("_state")["items"]
+        group, last, steps = place["items"]
+        unit, time = last["items"] if last else (None, None)
+        chain = node["fields"]["detector"]["fitted"]["_chain"]
+        fitted["state"] = _chain_state(state, chain)
+        fitted["place"] = _object("place", "group unit time steps", [group, unit, time, steps])
+        fitted.pop("_names")  # the detector has them
+
+
+def _chain_state(state: Node | None, chain: Node) -> Node | None:
+    if state is None:
+        return None
+    generator = chain["fields"]["generator"]
+    own, accumulated, watched, evidence = state["items"]
+    match generator["type"]:
+        case "innovation_residuals":
+            own = _object("innovation_state", "history filtering errors last", own["items"])
+        case "particle_ratios":
+            names = "row ready strain held clouds scores recent"
+            own = _object("particle_state", names, own["items"])
+        case "fused_residuals":
+            seen, states = own["items"]
+            members = list(map(_chain_state, states, generator["fields"]["members"]["items"]))
+            own = _object("fused_state", "seen members", [seen, members])
+    if isinstance(accumulated, dict) and accumulated["type"] == "tuple":
+        accumulated = _object("sums_state", "recent counted", accumulated["items"])
+    values = [own, accumulated, watched, evidence]
+    return _object("chain_state", "generator accumulator watch evidence", values)
+
+
+def _object(tag: str, names: str, values: list[Any]) -> Node:
+    return {"type": tag, "fields": dict(zip(names.split(), values, strict=True))}
+
+
+_MIGRATIONS = [_from_version_1]
