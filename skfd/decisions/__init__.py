@@ -15,6 +15,7 @@ from ._accumulators import (
 from ._chain import Chain, ChainState, Decisions
 from ._isolation import MIN_WINDOWS, AngleIsolator, Isolator, LikelihoodIsolator, SignalIsolator
 from ._joint import FusedResiduals, FusedState
+from ._levels import LevelWatch
 from ._mixture import MixtureTest
 from ._noise import MixtureNoise, intrinsic_accuracy, relative_accuracy
 from ._sensors import MIN_SENSORS, SensorWatch

@@ -10,11 +10,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..residuals import FrozenColumns, Generator, LinearGenerator, Residuals
+from ..residuals import (
+    Allowance,
+    BasisState,
+    Deviations,
+    Discount,
+    FrozenColumns,
+    Generator,
+    LinearGenerator,
+    OperatingPoints,
+    Residuals,
+)
 from ..windows import chunks
 from ._accumulators import FittedAccumulator
 from ._contributions import Reconstruction
 from ._isolation import Isolator
+from ._levels import LevelState, LevelWatch
 from ._naming import Naming
 from ._sensors import SensorWatch, sensor_surprise
 from ._statistics import Energy, Test
@@ -29,6 +40,7 @@ class Decisions:
     statistic: Floats
     alarm: Bools
     scores: Floats | None = None
+    deviations: Deviations | None = None
 
 
 class ChainState(NamedTuple):
@@ -38,6 +50,8 @@ class ChainState(NamedTuple):
     accumulator: Any = None  # a float, or a SumsState
     watch: Floats | None = None
     evidence: Floats | None = None
+    operating: BasisState | None = None
+    levels: LevelState | None = None
 
 
 _FRESH, _ALL, _ONE_ROW = ChainState(), slice(None), np.broadcast_to(True, 1)
@@ -45,7 +59,12 @@ _FRESH, _ALL, _ONE_ROW = ChainState(), slice(None), np.broadcast_to(True, 1)
 
 @dataclass(frozen=True)
 class Chain:
-    """rows → whitened residuals → statistic → accumulated → alarm → fault scores."""
+    """rows → whitened residuals → statistic → accumulated → alarm → fault scores.
+
+    The statistic is the largest of the accumulated `test`, the `watch` on each of `sensors`, and
+    the tests of the `levels` at the `operating` point. The first two see the residuals less the
+    `allowance`.
+    """
 
     generator: Generator
     test: Test = field(default_factory=Energy)
@@ -56,23 +75,55 @@ class Chain:
     threshold: float = np.inf
     isolator: Isolator | None = None
     allow_unknown: bool = False
+    operating: OperatingPoints | None = None
+    levels: LevelWatch | None = None
+    allowance: Allowance | None = None
 
     def step(self, rows: Floats, state: ChainState | None) -> tuple[Decisions, ChainState]:
         """Decide the next rows of a run. `state` is None at its start, and is never changed."""
-        generated, accumulated, watched, evidence = state or _FRESH
+        generated, accumulated, watched, evidence, operating, levels = state or _FRESH
         rows = np.asarray(rows, dtype=np.float64)
         residuals, generated = self.generator(self.frozen(rows), generated)
         decided, at = self._decidable(rows, residuals)
-        statistic = self._test(residuals, at)
+        deviations = None
+        if self.operating:
+            deviations, operating = self.operating(rows, operating)
+            residuals.levels, residuals.offsets = deviations.white, deviations.own
+            residuals.beyond = deviations.beyond
+        tested = self._discount(residuals) if self._discount else residuals
+        statistic = self._test(tested, at)
         if self.accumulator:
             statistic[at], accumulated = self.accumulator(statistic[at], accumulated)
         if self.watch:
-            worst, watched = self.watch(self.surprise(residuals.values[at]), watched)
+            worst, watched = self.watch(self._surprise(tested.values[at]), watched)
             statistic[at] = np.maximum(statistic[at], worst)
-        found = Decisions(residuals, decided, statistic, statistic > self.threshold)
+        if self.levels and deviations:
+            worst, levels = self.levels(deviations.at(at), levels)
+            statistic[at] = np.maximum(statistic[at], self.threshold * worst)
+        found = Decisions(
+            residuals, decided, statistic, statistic > self.threshold, None, deviations
+        )
         if self.naming:
             found.scores, evidence = self.naming(residuals, found.alarm, evidence)
-        return found, ChainState(generated, accumulated, watched, evidence)
+        return found, ChainState(generated, accumulated, watched, evidence, operating, levels)
+
+    @property
+    def n_symptoms(self) -> int:
+        """How many values a fault is told by: the residuals, then any levels."""
+        return self.generator.size + (len(self.operating.outputs) if self.operating else 0)
+
+    @property
+    def looks_back(self) -> bool:
+        """Whether a row's decision depends on the rows before it."""
+        remembering = self.generator.is_filtered or self.accumulator or self.operating
+        return self.generator.length > 1 or bool(remembering)
+
+    @cached_property
+    def _discount(self) -> Discount | None:
+        if self.allowance is None:
+            return None
+        assert isinstance(self.generator, LinearGenerator)
+        return Discount(self.allowance, self.generator)
 
     def _decidable(self, rows: Floats, residuals: Residuals) -> tuple[Bools, Bools | slice]:
         """Mark the rows that have a residual left to test, and give the fastest index to them."""
@@ -107,19 +158,27 @@ class Chain:
 
     def contributions(self, residuals: Residuals) -> Floats:
         """How much of each residual each column of the log explains."""
-        return (
-            self._reconstruction(residuals.values) if residuals.shares is None else residuals.shares
-        )
+        if residuals.shares is not None:
+            return residuals.shares
+        tested = self._discount(residuals) if self._discount else residuals
+        shares = self._reconstruction(tested.values)
+        if self.operating and residuals.offsets is not None:
+            outputs = self.operating.outputs
+            shares[:, outputs] = np.maximum(shares[:, outputs], residuals.offsets**2)
+        return shares
 
     @cached_property
     def _reconstruction(self) -> Reconstruction:
         assert isinstance(self.generator, LinearGenerator)
-        return Reconstruction.of(self.generator)
+        return Reconstruction.of(*(self._discount or self.generator).column_effects())
 
-    def surprise(self, residuals: Floats) -> Floats:
+    def surprise(self, residuals: Residuals) -> Floats:
         """The energy that the latest reading of each of `sensors` explains."""
+        return self._surprise((self._discount(residuals) if self._discount else residuals).values)
+
+    def _surprise(self, tested: Floats) -> Floats:
         assert isinstance(self.generator, LinearGenerator)
-        return sensor_surprise(residuals, self.generator.latest[:, self.sensors])
+        return sensor_surprise(tested, (self._discount or self.generator).latest[:, self.sensors])
 
     def scan(
         self, values: Floats, starts: Bools, first: int = 0, stop: int | None = None

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from .._typing import Floats
-from ..residuals import LinearGenerator
 from ._statistics import Subspaces
 
 
@@ -22,8 +21,8 @@ class Reconstruction:
     courses: Subspaces
 
     @classmethod
-    def of(cls, generator: LinearGenerator) -> "Reconstruction":
-        courses, offsets = generator.column_effects()
+    def of(cls, courses: Floats, offsets: Floats) -> "Reconstruction":
+        """From a generator's `column_effects`."""
         # The offset of an integrator's sensor is invisible: what is left of it is estimation error.
         negligible = 1e-3 * np.linalg.norm(courses, axis=(1, 2))
         return cls(Subspaces.of(offsets[..., None], negligible), Subspaces.of(courses, negligible))

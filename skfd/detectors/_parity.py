@@ -16,7 +16,7 @@ from ..decisions import Accumulator, AngleIsolator, Chain, Decisions, sparse_siz
 from ..logs import Columns
 from ..residuals import WindowResiduals, parity_projection
 from ..systems import StateSpaceModel
-from ..training import Design, Plan, Plant, Training, learned_design, prepare
+from ..training import Design, Plan, Plant, Training, learned_design, mode_tellers, prepare
 from ..windows import WindowLaw
 from ._base import BaseDetector
 
@@ -42,6 +42,10 @@ class ParitySpaceDetector(BaseDetector):
     {shared}
     random_state : int or Generator, default 0
         Seeds the simulation that calibrates an accumulator when covariance="model".
+    operating_points : "auto", None or list of str or int, default "auto"
+        "auto" allows for modes, stops, curvature and drift as far as the healthy rows show them,
+        and for none on a linear plant. None is one linear model. A list names the columns that
+        tell the mode. With a model, or a threshold other than "auto", "auto" means None.
 
     Attributes
     ----------
@@ -71,6 +75,7 @@ class ParitySpaceDetector(BaseDetector):
         unknown_label: Any = None,
         accumulator: Accumulator | None = None,
         random_state: Seed = 0,
+        operating_points: Columns = "auto",
     ) -> None:
         self.model = model
         self.inputs = inputs
@@ -84,6 +89,7 @@ class ParitySpaceDetector(BaseDetector):
         self.unknown_label = unknown_label
         self.accumulator = accumulator
         self.random_state = random_state
+        self.operating_points = operating_points
 
     def structured_residuals(self, X: ArrayLike, groups: ArrayLike | None = None) -> pd.DataFrame:
         """Return a residual per known fault, whose mean is that fault's size whatever the others'.
@@ -142,6 +148,10 @@ class ParitySpaceDetector(BaseDetector):
             if self.covariance == "model":
                 raise ValueError("covariance='model' needs a model. Give one, or use 'data'.")
             return self._estimate(training)
+        if not (self.operating_points is None or isinstance(self.operating_points, str)):
+            raise ValueError(
+                "A model has one operating point, so operating_points cannot name columns."
+            )
         plant = Plant.of(self.model, training.log, self.inputs)
         self.order_ = plant.model.n_states
         if self.order not in ("auto", self.order_):
@@ -169,6 +179,7 @@ class ParitySpaceDetector(BaseDetector):
     def _estimate(self, training: Training) -> Design:
         """Estimate the parity relations without forming a model."""
         inputs, outputs = training.log.split_columns(self.inputs)
+        tellers = mode_tellers(training, self.operating_points, self.threshold)
         length = prepare(training, inputs, self.window_length, self.order, len(outputs))
         most = length * len(outputs) - 1
         plan = Plan.of(training, inputs, outputs, self.order, future=length, most=most)
@@ -178,4 +189,4 @@ class ParitySpaceDetector(BaseDetector):
             relations = plan.predictor(law).relations[plan.order :]
             return WindowResiduals.from_law(relations, law.head(length))
 
-        return learned_design(training, plan.blocks, outputs, learn)
+        return learned_design(training, plan.blocks, outputs, learn, tellers)

@@ -10,8 +10,9 @@ from .._linalg import invert_lower, lower_root
 from .._parameters import check_count, check_number
 from .._typing import Floats
 from ..decisions import Accumulator
+from ..logs import Columns
 from ..residuals import WindowResiduals
-from ..training import Design, Training, learned_design, prepare
+from ..training import Design, Training, learned_design, mode_tellers, prepare
 from ..windows import WindowLaw
 from ._base import BaseDetector
 
@@ -33,6 +34,10 @@ class PCADetector(BaseDetector):
         noise instead, and takes the components that stand clear of the noise.
         That may be none.
     {shared}
+    operating_points : "auto", None or list of str or int, default "auto"
+        "auto" allows for modes, stops, curvature and drift as far as the healthy rows show them,
+        and for none on a linear plant. None is one linear model. A list names the columns that
+        tell the mode. With a threshold other than "auto", "auto" means None.
 
     Attributes
     ----------
@@ -57,6 +62,7 @@ class PCADetector(BaseDetector):
         normal_label: Any = None,
         unknown_label: Any = None,
         accumulator: Accumulator | None = None,
+        operating_points: Columns = "auto",
     ) -> None:
         self.n_components = n_components
         self.window_length = window_length
@@ -66,6 +72,7 @@ class PCADetector(BaseDetector):
         self.normal_label = normal_label
         self.unknown_label = unknown_label
         self.accumulator = accumulator
+        self.operating_points = operating_points
 
     def _design(self, training: Training) -> Design:
         if isinstance(self.n_components, Integral):
@@ -73,6 +80,7 @@ class PCADetector(BaseDetector):
         else:
             check_number("n_components, unless an integer,", self.n_components, 0, 1, "auto")
         inputs, outputs = training.log.split_columns(None)
+        tellers = mode_tellers(training, self.operating_points, self.threshold)
         length = prepare(training, inputs, self.window_length)
         blocks = training.moments(length, outputs)
         if isinstance(self.n_components, str):
@@ -92,7 +100,7 @@ class PCADetector(BaseDetector):
                 minor = np.asarray(np.linalg.qr(minor[:, ::-1], mode="r"))[::-1, ::-1]
             return WindowResiduals.from_law(minor / scale, law)
 
-        return learned_design(training, blocks, outputs, learn)
+        return learned_design(training, blocks, outputs, learn, tellers)
 
 
 def _components(law: WindowLaw, scale: Floats) -> tuple[Floats, Floats]:

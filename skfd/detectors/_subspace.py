@@ -7,7 +7,7 @@ from ..decisions import Accumulator
 from ..logs import Columns
 from ..residuals import InnovationResiduals, LinearGenerator, WindowResiduals, parity_projection
 from ..systems import KalmanFilter
-from ..training import Design, Plan, Training, learned_design, prepare
+from ..training import Design, Plan, Training, learned_design, mode_tellers, prepare
 from ..windows import WindowLaw
 from ._base import BaseDetector
 
@@ -26,6 +26,10 @@ class SubspaceIdentifiedDetector(BaseDetector):
         filter from the earlier rows of the run, so that the residuals are the window's
         innovations. That sees more of a fault's onset, and relies more on the model.
     {shared}
+    operating_points : "auto", None or list of str or int, default "auto"
+        "auto" allows for modes, stops, curvature and drift as far as the healthy rows show them,
+        and for none on a linear plant. None is one linear model. A list names the columns that
+        tell the mode. With a threshold other than "auto", "auto" means None.
 
     Attributes
     ----------
@@ -54,6 +58,7 @@ class SubspaceIdentifiedDetector(BaseDetector):
         normal_label: Any = None,
         unknown_label: Any = None,
         accumulator: Accumulator | None = None,
+        operating_points: Columns = "auto",
     ) -> None:
         self.inputs = inputs
         self.order = order
@@ -65,11 +70,13 @@ class SubspaceIdentifiedDetector(BaseDetector):
         self.normal_label = normal_label
         self.unknown_label = unknown_label
         self.accumulator = accumulator
+        self.operating_points = operating_points
 
     def _design(self, training: Training) -> Design:
         check_choice("initial_state", self.initial_state, "parity", "smoothed")
         smoothed = self.initial_state == "smoothed"
         inputs, outputs = training.log.split_columns(self.inputs)
+        tellers = mode_tellers(training, self.operating_points, self.threshold)
         length = prepare(training, inputs, self.window_length, self.order, len(outputs))
         most = None if smoothed else length * len(outputs) - 1
         plan = Plan.of(training, inputs, outputs, self.order, span=length, most=most)
@@ -82,4 +89,4 @@ class SubspaceIdentifiedDetector(BaseDetector):
             projection = parity_projection(model, length, inputs, outputs)
             return WindowResiduals.from_law(projection, law.head(length))
 
-        return learned_design(training, plan.blocks, outputs, learn)
+        return learned_design(training, plan.blocks, outputs, learn, tellers)

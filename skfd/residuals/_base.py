@@ -19,6 +19,9 @@ class Residuals:
     Where windows have `missing` values, the residuals are as short as those allow, which leaves
     them `lost` dimensions fewer. A unit of a window's value i moves them by `effects[:, i]`.
     A generator that is not linear and time-invariant gives the columns' contributions as `shares`.
+
+    At a known operating point, `levels`, `offsets` and `beyond` are the `white`, `own` and `beyond`
+    of each row's `Deviations`.
     """
 
     values: Floats
@@ -27,6 +30,13 @@ class Residuals:
     lost: Ints | None = None
     effects: Floats | None = None
     shares: Floats | None = None
+    levels: Floats | None = None
+    offsets: Floats | None = None
+    beyond: Floats | None = None
+
+    def with_levels(self) -> Floats:
+        """What faults are told by: the residuals, then any levels."""
+        return self.values if self.levels is None else np.hstack([self.values, self.levels])
 
     def __getitem__(self, rows: Bools) -> "Residuals":
         by_row = {k: v[rows] for k, v in vars(self).items() if v is not None and k != "effects"}

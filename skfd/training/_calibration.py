@@ -3,7 +3,16 @@
 import warnings
 from dataclasses import replace
 
-from ..decisions import Accumulator, Chain, SensorWatch, calibrate_accumulator, tail_quantile, tame
+from .._typing import Floats
+from ..decisions import (
+    Accumulator,
+    Chain,
+    LevelWatch,
+    SensorWatch,
+    calibrate_accumulator,
+    tail_quantile,
+    tame,
+)
 from ._design import Design
 
 _FEWEST_TO_ACCUMULATE = 300  # fewer healthy rows hold too few of an accumulator's excursions
@@ -12,24 +21,37 @@ _FEWEST_TO_ACCUMULATE = 300  # fewer healthy rows hold too few of an accumulator
 def calibrate(
     design: Design, rate: float, given: float | str, accumulator: Accumulator | None
 ) -> Chain:
-    """Give the design's chain its threshold and its accumulator."""
+    """Give the design's chain its threshold, its accumulator and the tests of its levels."""
     chain = design.chain
     if accumulator is None:
         if not isinstance(given, str):
             return replace(chain, threshold=float(given))
         if given == "chi2" or design.exact:
             return replace(chain, threshold=float(chain.test.law(chain.generator.size).isf(rate)))
-        return replace(
-            chain, threshold=tail_quantile(design.healthy_statistics(rate, False)[:, 0], rate)
-        )
+    healthy = design.healthy_statistics(rate, accumulator is not None)
+    levels = design.levels(healthy[:, 0]) if design.levels else None
+    if levels:
+        rate /= 2  # the window's tests and those of the levels share the false alarms
+    if accumulator is None:
+        chain = replace(chain, threshold=tail_quantile(healthy[:, 0], rate))
+    else:
+        chain = _with_accumulator(chain, tame(healthy, rate), rate, given, accumulator)
+    if levels is None:
+        return chain
+    memory = chain.accumulator.memory if chain.accumulator else None
+    watch = LevelWatch.fit(levels.held_out, levels.drifts, memory, rate)
+    return replace(chain, operating=levels.operating, levels=watch, allowance=levels.allowance)
 
-    healthy = tame(design.healthy_statistics(rate, True), rate)
+
+def _with_accumulator(
+    chain: Chain, healthy: Floats, rate: float, given: float | str, accumulator: Accumulator
+) -> Chain:
     if len(healthy) < _FEWEST_TO_ACCUMULATE and given == "auto":
         warnings.warn(
             f"Too few healthy rows ({len(healthy)}) to calibrate an accumulator, so "
             f"false_alarm_rate may not hold. Give at least {_FEWEST_TO_ACCUMULATE}, and preferably "
             "thousands.",
-            stacklevel=4,
+            stacklevel=5,
         )
     if chain.sensors is not None:
         rate /= 2  # the statistic and the sensors share the false alarms

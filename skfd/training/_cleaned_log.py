@@ -1,8 +1,9 @@
 """One training log, cleaned: the only place where fitting touches rows."""
 
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -26,6 +27,19 @@ class Cleaning:
     inputs: Ints
     dead: Ints
     length: int
+
+
+class Sample(NamedTuple):
+    """Stretches of healthy rows: as cleaned, as logged, where each starts, and which to fit to."""
+
+    values: Floats
+    logged: Floats
+    starts: Bools
+    usable: Bools
+
+    def runs(self) -> list[slice]:
+        edges = [*np.flatnonzero(self.starts).tolist(), len(self.starts)]
+        return [slice(*pair) for pair in pairwise(edges)]
 
 
 class CleanedLog:
@@ -88,6 +102,16 @@ class CleanedLog:
         last = int(self.ages.argmax())
         return self.values[last + 1 - min(self.ages[last], most) : last + 1]
 
+    def sample(self, length: int, ranges: list[tuple[int, int, int]]) -> Sample:
+        """The healthy rows in the ranges, with the glitches and patchy rows that lie among them."""
+        ends, wanted = np.flatnonzero(self.ages >= length), np.zeros_like(self.starts)
+        for _, first, stop in ranges:
+            wanted[ends[first] : ends[stop - 1] + 1] = True
+        rows = np.flatnonzero(wanted & (self.classes == 0))
+        starts = self.starts[rows] | (np.diff(rows, prepend=-2) > 1)
+        logged = self.log.values[rows].astype(np.float64)
+        return Sample(self.values[rows].astype(np.float64), logged, starts, self.ages[rows] > 0)
+
     def moments(self, length: int, ranges: list[tuple[int, int, int]]) -> list[tuple[int, Moments]]:
         """Each tag, with the moments of the healthy windows in its ranges (tag, first, stop)."""
         ends = np.flatnonzero(self.ages >= length)
@@ -112,7 +136,7 @@ class CleanedLog:
             for chunk, found in chain.scan(self.log.values, starts, first, stretch[-1] + 1):
                 columns = [found.statistic[:, None]]
                 if chain.sensors is not None:
-                    columns.append(chain.surprise(found.residuals.values))
+                    columns.append(chain.surprise(found.residuals))
                 table.append(np.hstack(columns)[wanted[chunk] & found.decided])
         return np.vstack(table)
 
@@ -129,7 +153,7 @@ class CleanedLog:
         blocks = np.full(len(values), -1)
         blocks[ends] = np.arange(len(ends)) * FAULT_BLOCKS // max(len(ends), 1)
 
-        size = chain.generator.size
+        size = chain.n_symptoms
         sums = [Moments.merge([], size)] * FAULT_BLOCKS
         for first, stop in np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(
             -1, 2
@@ -143,11 +167,12 @@ class CleanedLog:
 
 def _with_doubt(residuals: Residuals) -> Moments:
     """Their moments, made wide in the directions that a sensor's absence hid in all of them."""
-    moments = Moments.of(residuals.values)
+    moments = Moments.of(residuals.with_levels())
     if residuals.missing is None or residuals.effects is None or not moments.count:
         return moments
     if not residuals.missing.all(axis=0).any():
         return moments
     hidden = linalg.orth(residuals.effects[:, residuals.missing.all(axis=0)], rcond=1e-7)
+    hidden = np.pad(hidden, [(0, len(moments.mean) - len(hidden)), (0, 0)])
     doubt = np.trace(moments.mean_square_about(0 * moments.mean)) / max(hidden.shape[1], 1)
     return replace(moments, scatter=moments.scatter + moments.count * doubt * hidden @ hidden.T)

@@ -28,7 +28,7 @@ from ..windows import (
     spread_ranges,
     wandering_directions,
 )
-from ._cleaned_log import FAULT_BLOCKS, CleanedLog, Cleaning
+from ._cleaned_log import FAULT_BLOCKS, CleanedLog, Cleaning, Sample
 from ._memory import FIT_MATRICES, require_memory
 
 _SAMPLE = 10_000  # windows that suffice for choosing between structures
@@ -156,6 +156,12 @@ class Training:
         """The first log's longest run of healthy rows, or its last `most` rows."""
         return next(self._run([(0, partial(CleanedLog.longest_stretch, most=most))]))
 
+    def sample(self, most: int, stretches: int) -> Sample:
+        """The healthy rows or, if there are more than `most`, evenly spread stretches of them."""
+        ranges = [(0, *each) for each in spread_ranges(self.n_windows(1), most, stretches)]
+        parts = self._run(self._share(CleanedLog.sample, 1, ranges))
+        return Sample(*map(np.concatenate, zip(*parts, strict=True)))
+
     @cached_property
     def lags(self) -> int:
         """How many earlier rows a healthy row depends on, as far as held-out blocks can tell."""
@@ -200,7 +206,7 @@ class Training:
 
     def fault_moments(self, chain: Chain) -> list[list[Moments]]:
         """Moments of the residuals in contiguous blocks of each fault's windows."""
-        size, holds = chain.generator.size, self.rows[:, 1:].T > 0
+        size, holds = chain.n_symptoms, self.rows[:, 1:].T > 0
         sums = [[Moments.merge([], size)] * FAULT_BLOCKS for _ in holds]
         pairs = np.argwhere(holds).tolist()
         tasks = ((i, partial(CleanedLog.fault_moments, chain=chain, fault=k + 1)) for k, i in pairs)

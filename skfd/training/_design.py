@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .._typing import Floats
 from ..decisions import Chain
+from ._operating import Levels
 
 
 @dataclass(frozen=True)
@@ -15,9 +16,11 @@ class Design:
     that false-alarm rate: a column in time order, then one for each of the chain's `sensors` if
     they are to be accumulated. `exact` means that the statistic follows its textbook law. If the
     faults come from a model, `chain` holds their isolator and `fault_names` their names.
+    `levels`, given those healthy statistics, returns the operating points if the plant needs them.
     """
 
     chain: Chain
     healthy_statistics: Callable[[float, bool], Floats]
     exact: bool = False
     fault_names: Sequence[str] = ()
+    levels: Callable[[Floats], Levels | None] | None = None

@@ -10,7 +10,9 @@ from ._data import Training
 
 def learn_faults(training: Training, chain: Chain, faults: list[Any], isolation: str) -> Isolator:
     """Learn each labelled fault from its rows' residuals."""
-    moments = training.fault_moments(replace(chain, accumulator=None, watch=None))
+    moments = training.fault_moments(
+        replace(chain, accumulator=None, watch=None, levels=None, allowance=None)
+    )
     length = chain.generator.length
     for k, (fault, blocks) in enumerate(zip(faults, moments, strict=True)):
         if (count := sum(block.count for block in blocks)) < MIN_WINDOWS:

@@ -2,6 +2,10 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from .._parameters import check_count
 from .._typing import Floats, Ints
@@ -11,8 +15,11 @@ from ..windows import FEW_ROWS, BlockMoments, WindowLaw
 from ._data import Training
 from ._design import Design
 from ._memory import FIT_MATRICES, require_memory
+from ._operating import Levels, Survey
 
 _GLITCH_RATE = 1 / 200  # the share of windows that glitches may spoil before it shows in the rate
+_FEWEST_FOR_LEVELS = 300  # fewer healthy rows cannot tell a mode or a drift from chance
+_HEAVY = 2  # times the χ² law's ratio of the 99% point to the median
 _ALARMS = (500, 2000)  # held-out false alarms that fix a threshold, without and with accumulator
 
 
@@ -58,21 +65,66 @@ def learned_design(
     blocks: BlockMoments,
     outputs: Ints,
     learn: Callable[[WindowLaw], LinearGenerator],
+    tellers: Ints | None = None,
 ) -> Design:
-    """Apply `learn` to all healthy windows for the chain, and to each fold to calibrate it."""
+    """Apply `learn` to all healthy windows for the chain, and to each fold to calibrate it.
+
+    With `tellers`, the columns that tell the mode if any do, it allows for operating points.
+    """
     frozen = FrozenColumns.of(blocks, outputs, training.dead)
     sensors = outputs if len(outputs) >= MIN_SENSORS else None
     generator = learn(blocks.law)
     test = Energy(idle=generator.length * int(blocks.frozen[outputs].sum()))
+    survey = allowance = None
+    if training.n_windows(1) < _FEWEST_FOR_LEVELS:
+        tellers = None
+    if tellers is not None:
+        survey = Survey.of(training, outputs, tellers, brief=True)
+        if survey.is_nonlinear or (survey.is_long and survey.drifts_beside(blocks.free)):
+            survey = survey.in_full(training, outputs, tellers)
+            allowance = survey.allowance(drifting=True)
+    chain = Chain(generator, test, frozen=frozen, sensors=sensors, allowance=allowance)
 
     def held_out(rate: float, accumulated: bool) -> Floats:
         def fold(k: int) -> Chain:
-            return Chain(
-                learn(blocks.fold(k)), test, frozen=frozen, sensors=sensors if accumulated else None
-            )
+            watched = sensors if accumulated else None
+            return replace(chain, generator=learn(blocks.fold(k)), sensors=watched)
 
         return training.held_out_statistics(
             blocks.length, fold, _ALARMS[accumulated] * int(1 / rate + 1)
         )
 
-    return Design(Chain(generator, test, frozen=frozen, sensors=sensors), held_out)
+    def levels(healthy: Floats) -> Levels | None:
+        if survey is None or tellers is None:
+            return None
+        if allowance:
+            return survey.levels(allowance)
+        if not survey.is_long or not _is_heavy_tailed(healthy, test.law(generator.size)):
+            return None
+        whole = survey.in_full(training, outputs, tellers)
+        return whole.levels(whole.allowance(drifting=False))
+
+    return Design(chain, held_out, levels=levels)
+
+
+def _is_heavy_tailed(healthy: Floats, law: Any) -> bool:
+    """Whether transients or outliers, and not the noise, would set the statistic's threshold."""
+    median, high = np.quantile(healthy, [0.5, 0.99])
+    return bool(high * law.median() > _HEAVY * median * law.ppf(0.99))
+
+
+def mode_tellers(training: Training, operating_points: Any, threshold: float | str) -> Ints | None:
+    """The columns that tell the mode, none for "auto"; or None for one linear model."""
+    if operating_points is None or isinstance(operating_points, str):
+        if operating_points not in (None, "auto"):
+            raise ValueError(
+                "operating_points must be 'auto', None or a list of columns, such as "
+                f"[{operating_points!r}], not {operating_points!r}."
+            )
+        return np.empty(0, dtype=np.intp) if operating_points and threshold == "auto" else None
+    if threshold != "auto":
+        raise ValueError(
+            f"With threshold={threshold!r} the statistic is that of one linear model, so "
+            "operating_points cannot name columns. Use threshold='auto'."
+        )
+    return training.log.positions(operating_points, "operating_points")

@@ -26,6 +26,7 @@ from ._runs import (
     row_ages,
     spread_ranges,
 )
+from ._smoothing import low_pass
 from ._views import chunks, slide
 from ._wandering import drifting_columns, wandering_directions
 

@@ -1,0 +1,100 @@
+"""Functions of a plant's inputs and of their recent course, for a regression to draw on."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._typing import Bools, Floats, Ints
+from ..windows import low_pass
+
+
+class BasisState(NamedTuple):
+    """The last known inputs, the low-passed functions, and each filter's share of guesswork."""
+
+    held: Floats
+    filtered: Floats
+    unknown: Floats
+
+
+class Features(NamedTuple):
+    """The basis functions of some rows, and how far each row can be trusted.
+
+    `unknown` has a column per filter: the share of its value that comes from rows before the
+    run's start, or with an input missing. `beyond` is the squared distance of the inputs from
+    their training range, in standard deviations. `known` marks the rows that have every input.
+    """
+
+    values: Floats
+    unknown: Floats
+    beyond: Floats
+    known: Bools
+
+    def at(self, rows: Any) -> "Features":
+        return Features(*(field[rows] for field in self))
+
+
+@dataclass(frozen=True)
+class InputBasis:
+    """1, then b(u), then how far each low-passed copy of b(u) lags behind it.
+
+    b(u) holds the standardised inputs u, and a Gaussian bump of the `curved` ones about each of
+    `centres`. Each filter keeps a share `keeps` of its value from row to row. `low` and `high`
+    bound the standardised inputs of the training rows.
+    """
+
+    columns: Ints
+    means: Floats
+    scales: Floats
+    low: Floats
+    high: Floats
+    curved: Ints
+    centres: Floats
+    width: float
+    keeps: Floats
+
+    @property
+    def n_static(self) -> int:
+        """The length of b(u)."""
+        return len(self.columns) + len(self.centres)
+
+    @property
+    def size(self) -> int:
+        return 1 + self.n_static * (1 + len(self.keeps))
+
+    def __call__(self, rows: Floats, state: BasisState | None) -> tuple[Features, BasisState]:
+        u: Floats = (rows[:, self.columns] - self.means) / self.scales
+        known = np.count_nonzero(np.isnan(u), axis=1) == 0
+        if not known.all():
+            u = _hold(u, np.zeros(len(self.columns)) if state is None else state.held)
+        values = np.empty((len(u), self.size))
+        values[:, 0] = 1
+        static = values[:, 1 : 1 + self.n_static] = np.hstack([u, self._bumps(u[:, self.curved])])
+
+        # Whether an input is unknown goes through the filters beside the functions.
+        signals: Floats = np.column_stack([static, 1.0 - known])
+        if state is None:
+            filtered = np.tile(np.r_[static[0], 1], (len(self.keeps), 1))
+        else:
+            filtered = np.column_stack([state.filtered, state.unknown])
+        unknown = np.empty((len(u), len(self.keeps)))
+        for k, keep in enumerate(self.keeps):
+            after = low_pass(signals, keep, filtered[k])
+            before = np.vstack([filtered[k], after[:-1]])
+            first = 1 + (k + 1) * self.n_static
+            np.subtract(before[:, :-1], static, out=values[:, first : first + self.n_static])
+            unknown[:, k], filtered[k] = before[:, -1], after[-1]
+        beyond = np.square(u - u.clip(self.low, self.high)).sum(axis=1)
+        state = BasisState(u[-1], filtered[:, :-1], filtered[:, -1])
+        return Features(values, unknown, beyond, known), state
+
+    def _bumps(self, u: Floats) -> Floats:
+        distances = np.square(u).sum(axis=1)[:, None] - 2 * u @ self.centres.T
+        return np.exp((distances + np.square(self.centres).sum(axis=1)) / (-2 * self.width**2))
+
+
+def _hold(values: Floats, before: Floats) -> Floats:
+    """Replace each NaN by the value above it, or in the first row by that in `before`."""
+    values = np.vstack([before, values])
+    source = np.where(np.isnan(values), 0, np.arange(len(values))[:, None])
+    return np.take_along_axis(values, np.maximum.accumulate(source, axis=0), axis=0)[1:]

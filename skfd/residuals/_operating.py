@@ -1,0 +1,141 @@
+"""What each sensor should read at the plant's operating point, and how far a row is from that."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._typing import Floats, Ints
+from ..windows import solve_missing
+from ._input_basis import BasisState, Features, InputBasis
+
+TAIL_DOF = 4  # of the Student law that rows are weighed by, so that outliers count for little
+
+
+class Deviations(NamedTuple):
+    """How far some rows lie from what their mode expects, with a column per output.
+
+    `errors` are in the outputs' standard deviations over the whole log, and NaN where unknown.
+    `white` are those errors whitened, and `energy` is their squared length. `own` is the offset
+    that each sensor shows against all the others, and `alone` its error with no regard to them,
+    both in healthy standard deviations.
+    """
+
+    errors: Floats
+    white: Floats
+    energy: Floats
+    own: Floats
+    alone: Floats
+    likelihood: Floats
+    beyond: Floats
+    mode: Ints
+
+    def at(self, rows: Any) -> "Deviations":
+        return Deviations(*(field[rows] for field in self))
+
+    @classmethod
+    def join(cls, parts: Sequence["Deviations"], rows: Ints) -> "Deviations":
+        """The given rows of the parts, laid end to end."""
+        return cls(*(np.concatenate(fields) for fields in zip(*parts, strict=True))).at(rows)
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One way of running: outputs = features · coefficients + errors of a known covariance.
+
+    That covariance is s (covariance + beyond · diag(variances)). The factor s is 1, plus
+    ‖features · leverage‖² for the doubt in the coefficients, plus a quadratic form `settling` in
+    the filters' unknown shares. `share` is the mode's part of the training rows.
+    """
+
+    share: float
+    coefficients: Floats
+    leverage: Floats
+    settling: Floats
+    covariance: Floats
+    variances: Floats
+
+    def __call__(self, features: Features, outputs: Floats, number: int = 0) -> Deviations:
+        errors = outputs - features.values @ self.coefficients
+        errors[~features.known] = np.nan
+        doubt = 1 + np.square(features.values @ self.leverage).sum(axis=1)
+        doubt += np.sum(features.unknown @ self.settling * features.unknown, axis=1)
+        missing, size = np.isnan(errors), errors.shape[1]
+        scaled = np.where(missing, 0, errors) / np.sqrt(doubt)[:, None]
+        white, seen = scaled @ self.whitener.T, size - missing.sum(axis=1)
+        if missing.any():
+            white += solve_missing(white, self.whitener, missing)[0] @ self.whitener.T
+        pull, beyond = white, features.beyond
+        if beyond.any():
+            stretches, axes = self._extrapolation
+            along, widening = white @ axes, 1 + beyond[:, None] * stretches
+            white, pull = along / np.sqrt(widening) @ axes.T, along / widening @ axes.T
+        energy = np.square(white).sum(axis=1)
+        spread = np.sqrt(np.diag(self.covariance) + beyond[:, None] * self.variances)
+        misfit = seen * np.log(doubt) + ~missing @ self._log_variances
+        misfit += (TAIL_DOF + seen) * np.log1p(energy / TAIL_DOF)
+        return Deviations(
+            errors,
+            white,
+            energy + (size - seen),  # a missing sensor counts as a usual one
+            np.where(missing, 0, pull @ self.whitener / np.linalg.norm(self.whitener, axis=0)),
+            scaled / spread,
+            np.log(self.share) - misfit / 2,
+            beyond,
+            np.full(len(errors), number),
+        )
+
+    @cached_property
+    def whitener(self) -> Floats:
+        """The one that mixes the sensors least, so that a fault looks alike in every mode."""
+        scales = np.sqrt(np.diag(self.covariance))
+        values, axes = np.linalg.eigh(self.covariance / np.outer(scales, scales))
+        return axes / np.sqrt(values.clip(min=1e-15)) @ axes.T / scales
+
+    @cached_property
+    def _log_variances(self) -> Floats:
+        """The covariance's log-determinant, shared among the sensors."""
+        own = np.log(np.diag(self.covariance))
+        return own - (2 * np.linalg.slogdet(self.whitener)[1] + own.sum()) / len(own)
+
+    @cached_property
+    def _extrapolation(self) -> tuple[Floats, Floats]:
+        """The eigenvalues and eigenvectors of diag(variances), whitened."""
+        stretches, axes = np.linalg.eigh(self.whitener * self.variances @ self.whitener.T)
+        return stretches.clip(min=0), axes
+
+
+@dataclass(frozen=True)
+class OperatingPoints:
+    """Judges each row's standardised `outputs` in its likeliest mode.
+
+    If some of the basis' inputs are `tellers`, the mode is instead the one whose row of
+    `settings` lies nearest to them.
+    """
+
+    basis: InputBasis
+    outputs: Ints
+    means: Floats
+    scales: Floats
+    modes: tuple[Mode, ...]
+    tellers: Ints
+    settings: Floats
+
+    def __call__(self, rows: Floats, state: BasisState | None) -> tuple[Deviations, BasisState]:
+        features, state = self.basis(rows, state)
+        outputs = (rows[:, self.outputs] - self.means) / self.scales
+        found = [mode(features, outputs, k) for k, mode in enumerate(self.modes)]
+        if len(found) == 1:
+            return found[0], state
+        if len(self.tellers):
+            best = nearest(features.values[:, 1 + self.tellers], self.settings)
+        else:
+            best = np.argmax([each.likelihood for each in found], axis=0)
+        return Deviations.join(found, best * len(rows) + np.arange(len(rows))), state
+
+
+def nearest(points: Floats, centres: Floats) -> Ints:
+    """The number of the centre nearest to each point."""
+    return np.argmin(np.square(centres).sum(axis=1) - 2 * points @ centres.T, axis=1)

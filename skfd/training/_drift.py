@@ -1,0 +1,127 @@
+"""How far a healthy plant's levels may move beyond what its log has shown.
+
+A level that differed from one part of the log to the next will go on to new values. The larger
+the share of its variance that lies between the parts, the fewer independent looks the log has
+given of it, and the wider its margin must be.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg import invert_lower
+from .._typing import Bools, Floats
+from ..windows import FEW_ROWS, N_BLOCKS, block_edges
+from ._student import StudentLaw, weighted_scatter
+
+_DRIFTING = 0.4  # of the variance; a level with less between the parts holds still
+_WIDEST = 20.0  # the variance allowed for a pure trend, in units of the variance it had in the log
+_POWER = 3
+_LOOSE = 0.2  # a relation is not trusted once this share of its error's variance is drift
+_FREE = 1e8  # the same for a random walk, which may end up anywhere
+# How much a random walk's moves grow in variance over ten times as many rows: 10, give or take.
+_WALK = (3, 30)
+_STRAIGHT = 0.999  # the share of its variance that a straight column's line explains
+
+
+class Drift(NamedTuple):
+    """Offsets, as columns, that may each come with a factor of about 1; `walks` with any.
+
+    `shares` is how much of the variance along each offset is drift.
+    """
+
+    offsets: Floats
+    shares: Floats
+    walks: Floats
+
+    @classmethod
+    def of(cls, errors: Floats, floor: Floats) -> "Drift":
+        """Find the combinations of the columns that drift together, and each one's own drift.
+
+        Any few slow columns seem related. So a drifting column may also go its own way, unless
+        the others have foretold its level in every part of the log.
+        """
+        n, size = errors.shape
+        if n < 10 * N_BLOCKS:
+            return cls(np.empty((size, 0)), np.empty(0), np.empty((size, 0)))
+        law = StudentLaw.of(errors, floor, steps=2)
+        centred, weights = errors - law.mean, law.weights
+        root = np.linalg.cholesky(weighted_scatter(centred, weights) + np.diag(floor))
+        white = centred @ invert_lower(root).T
+        firsts = block_edges(n)[:-1]
+        totals = np.add.reduceat(weights, firsts)
+        means = np.add.reduceat(white * weights[:, None], firsts) / totals[:, None]
+        axes = np.linalg.svd(means * np.sqrt(totals)[:, None], full_matrices=False)[2].T
+        courses, directions = white @ axes, root @ axes
+        shares, variances = _shares(courses)
+        walking = (shares > _DRIFTING) & _is_walk(courses)
+        together = directions * np.sqrt(variances * _margin(shares))
+
+        own_shares, own_variances = _shares(centred)
+        loose = (_shares(_unexplained(centred, weights, floor))[0] / _LOOSE).clip(max=1) ** 2
+        alone = np.diag(np.sqrt(own_variances * _margin(own_shares) * loose))
+        return cls(
+            np.hstack([together[:, ~walking], alone]),
+            np.r_[shares[~walking], own_shares * loose],
+            directions[:, walking],
+        )
+
+    @property
+    def notable(self) -> Floats:
+        """The offsets of levels that do not hold still."""
+        return self.offsets[:, self.shares > _DRIFTING]
+
+    @property
+    def covariance(self) -> Floats:
+        return self.offsets @ self.offsets.T + _FREE * self.walks @ self.walks.T
+
+
+def _margin(share: Floats) -> Floats:
+    """The variance to allow, in units of a level's own, if `share` of that is drift."""
+    return share**_POWER / (1 - share + 1 / _WIDEST)
+
+
+def _shares(courses: Floats) -> tuple[Floats, Floats]:
+    """The share of each column's variance that lies between the blocks, and that variance.
+
+    The extremes are cut off first, and each block gives its median: a transient is no drift.
+    """
+    courses = courses.clip(*np.quantile(courses, [0.05, 0.95], axis=0))
+    medians = np.array([np.median(block, axis=0) for block in np.array_split(courses, N_BLOCKS)])
+    variances = courses.var(axis=0) + 1e-300
+    return (medians.var(axis=0) / variances).clip(max=1), variances
+
+
+def _unexplained(rows: Floats, weights: Floats, floor: Floats) -> Floats:
+    """What the other columns leave of each one, by a regression on the other blocks."""
+    blocks = [slice(*pair) for pair in pairwise(block_edges(len(rows)))]
+    extended = np.c_[rows, np.ones(len(rows))]
+    grams = np.array([extended[at].T * weights[at] @ extended[at] for at in blocks]) / weights.sum()
+    precisions = np.linalg.inv(grams.sum(axis=0) - grams + np.diag(np.r_[floor, 0]))
+    errors = [extended[at] @ P / np.diag(P) for at, P in zip(blocks, precisions, strict=True)]
+    return np.vstack(errors)[:, :-1]
+
+
+def _is_walk(courses: Floats) -> Bools:
+    """Mark the columns whose moves grow as a random walk's do, over two decades of time."""
+    lags = np.maximum(len(courses) // np.array([1000, 100, 10]), 1)
+    spreads = np.array([np.var(courses[lag:] - courses[:-lag], axis=0) for lag in lags]) + 1e-300
+    growth = spreads[1:] / spreads[:-1] * (10 * lags[:-1] / lags[1:])[:, None]
+    return np.asarray(((growth > _WALK[0]) & (growth < _WALK[1])).all(axis=0))
+
+
+def straight_columns(values: Floats, starts: Bools) -> Bools:
+    """Mark the columns that only count along: a clock, or a historian's line between two readings.
+
+    Such a column has shown nothing of how its sensor moves.
+    """
+    steps = np.diff(values, axis=0)[~starts[1:]]
+    marked = np.zeros(values.shape[1], dtype=bool)
+    if len(steps) < FEW_ROWS:
+        return marked
+    for column in np.flatnonzero((steps >= 0).all(axis=0) != (steps <= 0).all(axis=0)):
+        own = steps[:, column] / np.abs(steps[:, column]).max()
+        line = np.corrcoef(own.cumsum(), np.arange(len(own)))[0, 1] ** 2 > _STRAIGHT
+        marked[column] = line and len(np.unique(own.round(3))) <= 3  # it differs by rounding only
+    return marked
