@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -24,7 +25,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._parameters import check_choice, check_count, check_number
 from .._typing import Floats
 from ..decisions import Accumulator, Chain, Decisions
-from ..logs import ARRAY_CHECKS, Classes, Clock, Log, Targets, check_numeric
+from ..logs import Classes, Clock, Log, Targets, require_labels
 from ..training import Design, Training, calibrate, learn_faults
 from ._docs import SHARED
 from ._events import tabulate_events
@@ -48,6 +49,7 @@ class BaseDetector(
     _chain: Chain
     _classes: Classes
     _clock: Clock | None
+    _names: tuple[str, ...] | None
 
     # With metadata routing on, groups arrive without being asked for, as in GroupKFold.
     __metadata_request__fit: ClassVar = {"groups": True}
@@ -72,20 +74,20 @@ class BaseDetector(
 
         Parameters
         ----------
-        X : DataFrame or array of shape (n_rows, n_columns)
+        X : table or array of shape (n_rows, n_columns)
             Rows in time order. The index marks gaps, and seams between joined logs.
         y : array of shape (n_rows,), optional
             A label per row. Without it all rows are healthy, and alarms are labelled 1.
         groups : array of shape (n_rows,), optional
-            A new run starts wherever this changes.
+            The machine or log of each row. Each has its own runs, also if they are interleaved.
         """
         with self._fitting():
             log = self._read(X, groups, reset=True)
             if self._needs_order():
                 log.require_order()
             log.warn_of_clocks()
-            targets = Targets.of(y, len(log.values), self.normal_label)
-            self._fit(Training.of(log, targets.classes), targets)
+            targets = Targets.of(y, log.layout.n_rows, self.normal_label)
+            self._fit(Training.of(log, log.layout.spread(targets.classes)), targets)
         return self
 
     def transform(self, X: ArrayLike, groups: ArrayLike | None = None) -> Floats:
@@ -94,7 +96,7 @@ class BaseDetector(
         residuals = np.empty((len(log.values), self._n_features_out))
         for rows, found in self._scan(log, isolate=False):
             residuals[rows] = found.residuals.values
-        return residuals
+        return log.layout.restore(residuals)
 
     def fit_transform(
         self, X: ArrayLike, y: ArrayLike | None = None, groups: ArrayLike | None = None
@@ -104,13 +106,15 @@ class BaseDetector(
 
     def predict(self, X: ArrayLike, groups: ArrayLike | None = None) -> NDArray[Any]:
         """Return a label for each row, from that row and those before it."""
-        classes = [self._classes_of(found) for _, found in self._scan(self._read(X, groups))]
-        return self.classes_[np.concatenate(classes)]
+        log = self._read(X, groups)
+        classes = [self._classes_of(found) for _, found in self._scan(log)]
+        return self.classes_[log.layout.restore(np.concatenate(classes))]
 
     def score_samples(self, X: ArrayLike, groups: ArrayLike | None = None) -> Floats:
         """Return minus the test statistic of each row: higher is more normal."""
-        scan = self._scan(self._read(X, groups), isolate=False)
-        return -np.concatenate([found.statistic for _, found in scan])
+        log = self._read(X, groups)
+        statistics = [found.statistic for _, found in self._scan(log, isolate=False)]
+        return -log.layout.restore(np.concatenate(statistics))
 
     def decision_function(self, X: ArrayLike, groups: ArrayLike | None = None) -> Floats:
         """Return class scores, shape (n_rows, n_classes), whose largest is the predicted label.
@@ -131,16 +135,17 @@ class BaseDetector(
                 if found.scores is not None:
                     fits[found.alarm] = found.scores
                 scores[rows, self._candidates] += fits - fits.max(axis=1, keepdims=True)
-        return scores[:, 1] if len(self.classes_) == 2 else scores
+        return log.layout.restore(scores[:, 1] if len(self.classes_) == 2 else scores)
 
     def score(
         self,
         X: ArrayLike,
-        y: ArrayLike,
+        y: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> float:
         """Return the share of rows that `predict` labels right."""
+        require_labels(y)
         return float(accuracy_score(y, self.predict(X, groups), sample_weight=sample_weight))
 
     def diagnose(self, X: ArrayLike, groups: ArrayLike | None = None) -> pd.DataFrame:
@@ -159,10 +164,9 @@ class BaseDetector(
         reconstructed from all the others. It needs no labelled faults. Healthy columns give about
         1; columns that are closely tied to each other rise together.
         """
-        table = self._tabulate(
-            X, groups, lambda found: dict(enumerate(self._chain.contributions(found.residuals).T))
-        )
-        return table.set_axis(self._column_names(X), axis=1)
+        log = self._read(X, groups)
+        shares = [self._chain.contributions(found.residuals) for _, found in self._scan(log)]
+        return pd.DataFrame(log.layout.restore(np.vstack(shares)), log.index, self._columns_of(log))
 
     def events(
         self, X: ArrayLike, groups: ArrayLike | None = None, *, max_gap: int = 0
@@ -170,7 +174,8 @@ class BaseDetector(
         """Return a row for each stretch of alarms, joining those up to `max_gap` rows apart.
 
         The columns are `start` and `end` (index values, both included), the number of `alarms`,
-        their commonest `label`, the statistic's `peak`, and up to three leading `sensors`.
+        their commonest `label`, the statistic's `peak`, and up to three leading `sensors`. With
+        `groups`, a last column names the `group`.
         """
         check_count("max_gap", max_gap, 0)
         log, shares = self._read(X, groups), []
@@ -179,16 +184,18 @@ class BaseDetector(
             shares.append(self._chain.contributions(found.residuals[found.alarm]))
             return self._evidence(found)
 
-        found = self._table(log, X, evidence)
-        return tabulate_events(found, log.starts, np.vstack(shares), self._column_names(X), max_gap)
+        found = self._gather(log, evidence)
+        return tabulate_events(
+            log, found, np.vstack(shares), self._columns_of(log), groups, max_gap
+        )
 
     def monitor(self) -> Monitor:
         """Return a monitor, which decides the rows of a live log one at a time."""
         return Monitor(self)
 
-    def _column_names(self, X: ArrayLike) -> list[Any]:
+    def _columns_of(self, log: Log) -> list[Any]:
         known = getattr(self, "feature_names_in_", range(self.n_features_in_))
-        return list(getattr(X, "columns", known))
+        return list(known if log.columns is None else log.columns)
 
     @property
     def classes_(self) -> NDArray[Any]:
@@ -282,9 +289,8 @@ class BaseDetector(
     def _read(self, X: ArrayLike, groups: ArrayLike | None, reset: bool = False) -> Log:
         if not reset:
             check_is_fitted(self)
-        check_numeric(X)
-        values = validate_data(self, X, reset=reset, **ARRAY_CHECKS)
-        log = Log.of(X, values, groups, None if reset else self._clock, training=reset)
+        check = partial(validate_data, self, reset=reset)
+        log = Log.of(X, groups, None if reset else self._clock, reset, check)
         if not reset and log.names and self._names and log.names != self._names:
             raise ValueError(
                 f"The columns are {list(log.names)}, but were {list(self._names)} in fit. They "
@@ -302,34 +308,34 @@ class BaseDetector(
         elif faults:
             chain = replace(chain, isolator=learn_faults(training, chain, faults, self.isolation))
         self._classes = Classes.of(normal, faults, self.unknown_label, targets.dtype)
-        self._clock, self._names = training.log.clock, training.log.names
+        self._clock = training.log.clock or Clock.of_model(getattr(self, "model", None))
+        self._names = training.log.names
         self._chain = replace(chain, allow_unknown=self.unknown_label is not None)
 
     def _scan(self, log: Log, isolate: bool = True) -> Iterator[tuple[slice, Decisions]]:
-        """Run the chain over a log, and warn if much of the log stays undecided."""
+        """Run the chain over the rows of `log.values`, and warn if many stay undecided."""
         chain = self._chain if isolate else replace(self._chain, isolator=None)
         if self.window_length_ > 1 or chain.generator.is_filtered or chain.accumulator:
             log.require_order()
-        undecided = 0
+        decided = np.empty(len(log.values), dtype=bool)
         for rows, found in chain.scan(log.values, log.starts):
-            undecided += int(np.count_nonzero(~found.decided))
+            decided[rows] = found.decided
             yield rows, found
-        if undecided > 0.2 * len(log.values):
+        undecided = int(np.count_nonzero(~log.layout.restore(decided)))
+        if undecided > 0.2 * log.layout.n_rows:
             warnings.warn(log.why_undecided(undecided, self.window_length_), stacklevel=3)
 
     def _tabulate(
         self, X: ArrayLike, groups: ArrayLike | None, columns: Callable[[Decisions], dict[Any, Any]]
     ) -> pd.DataFrame:
         """A table on X's index, from the columns of each chunk's decisions."""
-        return self._table(self._read(X, groups), X, columns)
+        log = self._read(X, groups)
+        return log.tabulate(self._gather(log, columns))
 
-    def _table(
-        self, log: Log, X: ArrayLike, columns: Callable[[Decisions], dict[Any, Any]]
-    ) -> pd.DataFrame:
-        """As `_tabulate`, for an X that has been read already."""
+    def _gather(self, log: Log, columns: Callable[[Decisions], dict[Any, Any]]) -> dict[Any, Any]:
+        """The columns of each chunk's decisions joined, with an entry per row of `log.values`."""
         parts = [columns(found) for _, found in self._scan(log)]
-        table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return pd.DataFrame(table, index=X.index if isinstance(X, pd.DataFrame) else None)
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _classes_of(self, found: Decisions) -> NDArray[np.intp]:
         classes = np.full(len(found.alarm), self._classes.normal)

@@ -4,23 +4,32 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
-from .._typing import Bools, Floats
+from .._typing import Floats
+from ..logs import Log
 
 _LEADING = 3
 
 
 def tabulate_events(
-    found: pd.DataFrame, starts: Bools, shares: Floats, names: list[Any], max_gap: int
+    log: Log,
+    found: dict[str, NDArray[Any]],
+    shares: Floats,
+    names: list[Any],
+    groups: ArrayLike | None,
+    max_gap: int,
 ) -> pd.DataFrame:
-    """`found` is what `diagnose` returns, and `shares` has the contributions of its alarms."""
-    rows = np.flatnonzero(found["alarm"])
-    runs = np.cumsum(starts)[rows]
-    begins = (np.diff(rows, prepend=-np.inf) > max_gap + 1) | (np.diff(runs, prepend=0) != 0)
+    """`found` has the evidence for each row of `log.values`, and `shares` the contributions of
+    its alarms. A lost row neither joins an event nor splits one."""
+    given = log.layout.arrange(np.ones(log.layout.n_rows, dtype=bool), False)
+    rows, shares = np.flatnonzero(found["alarm"] & given), shares[given[found["alarm"]]]
+    runs, counted = np.cumsum(log.starts)[rows], np.cumsum(given)[rows]
+    begins = (np.diff(counted, prepend=-np.inf) > max_gap + 1) | (np.diff(runs, prepend=0) != 0)
     first = np.flatnonzero(begins)
     last = np.r_[first[1:], len(rows)][: len(first)] - 1
 
-    codes, labels = pd.factorize(found["label"].iloc[rows])
+    codes, labels = pd.factorize(pd.Series(found["label"]).iloc[rows])
     votes = np.add.reduceat(np.eye(len(labels), dtype=np.int32)[codes], first)
     # By their roots, neither one huge row nor many quiet ones that an accumulator holds decide.
     strongest = shares.max(axis=1, keepdims=True).clip(min=1e-300)
@@ -29,12 +38,17 @@ def tabulate_events(
         tuple(names[j] for j in order if total[j] > total.max() / 4)
         for total, order in zip(totals, np.argsort(-totals)[:, :_LEADING], strict=True)
     ]
+    index = pd.RangeIndex(log.layout.n_rows) if log.index is None else log.index
+    sources = log.layout.sources()[rows]
     columns = {
-        "start": found.index[rows[first]].to_flat_index(),
-        "end": found.index[rows[last]].to_flat_index(),
+        "start": index[sources[first]].to_flat_index(),
+        "end": index[sources[last]].to_flat_index(),
         "alarms": last - first + 1,
         "label": labels.take(votes.argmax(axis=1) if len(rows) else first),
-        "peak": np.maximum.reduceat(found["statistic"].to_numpy()[rows], first),
+        "peak": np.maximum.reduceat(found["statistic"][rows], first),
         "sensors": pd.Series(leading, dtype=object),
     }
-    return pd.DataFrame(columns).rename_axis("event")
+    if groups is not None:
+        columns["group"] = np.asarray(groups)[sources[first]]
+    events = pd.DataFrame(columns).iloc[np.argsort(sources[first])]
+    return events.reset_index(drop=True).rename_axis("event")

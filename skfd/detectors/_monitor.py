@@ -3,9 +3,8 @@
 import copy
 import datetime
 import math
-import warnings
-from collections.abc import Mapping
-from numbers import Integral, Real
+from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -13,10 +12,27 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..decisions import Chain, ChainState, Decisions
-from ..logs import Classes, Clock, Log, is_time
-from ..windows import GAP_STEPS, RECENT_STEPS, Sampling
+from ..logs import (
+    AFTER_LOST_ROW,
+    NEW_RUN,
+    Classes,
+    Clock,
+    Layout,
+    Log,
+    Place,
+    advance,
+    as_numbers,
+    as_table,
+    is_time,
+    remember,
+    time_level,
+    unmasked,
+    with_time_index,
+)
+
+_STAMPS = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
 
 
 class Monitored(Protocol):
@@ -26,6 +42,7 @@ class Monitored(Protocol):
     _chain: Chain
     _classes: Classes
     _clock: Clock | None
+    _names: tuple[str, ...] | None
 
     @property
     def classes_(self) -> NDArray[Any]: ...
@@ -45,20 +62,12 @@ class Decision(NamedTuple):
     decided: bool
 
 
-class Place(NamedTuple):
-    """The last row's group and time, and some of the steps in time that led up to it."""
-
-    group: Any = None
-    unit: str | None = None
-    time: float | None = None
-    steps: tuple[float, ...] = ()
-
-
 class Monitor:
     """Decides the rows of a live log as they come, just as `diagnose` would on the whole log.
 
-    Get one from `detector.monitor()`. Its memory is constant. `skfd.save` stores it with its
-    state, and the loaded monitor carries on where this one stopped.
+    Get one from `detector.monitor()`. It keeps a state for each of the last 1,000 groups, so its
+    memory is bounded. `skfd.save` stores it with these, and the loaded monitor carries on where
+    this one stopped.
 
     Attributes
     ----------
@@ -78,27 +87,27 @@ class Monitor:
     def __init__(self, detector: Monitored) -> None:
         check_is_fitted(detector)
         self.detector: Any = copy.copy(detector)
-        self._names = getattr(detector, "feature_names_in_", np.empty(0)).tolist()
+        self._names = list(detector._names or getattr(detector, "feature_names_in_", ()))
         self._labels = detector.classes_.tolist()
         self.reset()
 
     def reset(self) -> None:
-        """Forget the rows so far: the next one starts a new run."""
-        self._state: ChainState | None = None
-        self._place = Place()
+        """Forget the rows so far: the next one of every group starts a new run."""
+        self._states: dict[Any, ChainState] = {}
+        self._places: dict[Any, Place] = {}
 
     def update(self, row: Any, time: Any = None, group: Any = None) -> Any:
         """Decide the next row, or block of rows. After an error the monitor is as it was before.
 
         Parameters
         ----------
-        row : array, Series or dict; or a DataFrame or 2-D array of several rows
+        row : array, Series or dict; or a table or 2-D array of several rows
             NaN or None marks a missing value.
         time : timestamp, timedelta or number, optional
             The row's time, or one per row. By default the name of a Series, or a DataFrame's index.
-            A step back or a gap starts a new run.
+            A step back or a gap starts a new run, and a lost row counts as missing.
         group : optional
-            A new run starts when this changes. For a block: one value, or one per row.
+            The row's machine or log; each has its own runs. For a block: one value, or one per row.
 
         Returns
         -------
@@ -106,15 +115,22 @@ class Monitor:
             For a row, a named tuple with the columns of `diagnose`: `statistic`, `threshold`,
             `alarm`, `label`, `magnitude` and `decided`. For a block, that DataFrame.
         """
-        if getattr(row, "ndim", 1) > 1 or (isinstance(row, list) and row and np.ndim(row[0])):
+        if len(getattr(row, "shape", ())) > 1 or (
+            isinstance(row, list) and row and np.ndim(row[0])
+        ):
             return self._update_block(row, time, group)
         if time is None and isinstance(row, pd.Series) and is_time(row.name):
             time = row.name
-        values = self._values(row)
-        new_run, place = self._advance(self._place, time, group)
-        detector = self.detector
-        found, state = detector._chain.step(values[None], None if new_run else self._state)
-        self._state, self._place = state, place
+        if type(row) is not np.ndarray:
+            row, time = self._by_position(row, time)
+        values, detector = self._values(row), self.detector
+        link, place = advance(self._places, time, group, detector._clock)
+        state = None if link == NEW_RUN else self._states[place.group]
+        if link == AFTER_LOST_ROW:
+            _, state = detector._chain.step(np.full((1, len(values)), np.nan), state)
+        found, self._states[place.group] = detector._chain.step(values[None], state)
+        for forgotten in remember(self._places, place):
+            del self._states[forgotten]
         if found.alarm[0]:
             return Decision(**{k: v.tolist()[0] for k, v in detector._evidence(found).items()})
         label = self._labels[detector._classes.normal]
@@ -128,43 +144,96 @@ class Monitor:
         )
 
     def _update_block(self, rows: Any, times: Any, groups: Any) -> pd.DataFrame:
-        index = rows.index if isinstance(rows, pd.DataFrame) else pd.RangeIndex(len(rows))
-        if times is None:
-            timed = isinstance(rows, pd.DataFrame) and all(map(is_time, index[:1]))
-            times = index if timed else [None] * len(rows)
+        rows, clock = as_table(rows), self.detector._clock
+        index = pd.RangeIndex(len(rows))
+        if isinstance(rows, pd.DataFrame):
+            index, rows = rows.index, with_time_index(rows)
+            if times is None and all(map(is_time, rows.index[:1])):
+                times = rows.index
+        times = [None] * len(rows) if times is None else times
         groups = groups if np.ndim(groups) else [groups] * len(rows)
         if not np.ndim(times) or not len(times) == len(groups) == len(rows):
             raise ValueError(f"A block of {len(rows)} rows needs one time and group for each row.")
         if not len(rows):
             return pd.DataFrame(columns=list(Decision._fields), index=index)
-        if self._names and isinstance(rows, pd.DataFrame):
-            self._check_names(list(rows.columns))
-            rows = rows[self._names]
-        elif self._names and np.shape(rows)[1] == len(self._names):
-            rows = pd.DataFrame(rows, columns=self._names)
-        values = self.detector._read(
-            rows.reset_index(drop=True) if isinstance(rows, pd.DataFrame) else rows, None
-        ).values
-        state, place, firsts = self._state, self._place, []
-        for time, group in zip(times, groups, strict=True):
-            new_run, place = self._advance(place, time, group)
-            firsts.append(new_run)
-        parts = []
-        for _, found, after in self.detector._chain.resume(values, np.array(firsts), state):
-            parts.append(pd.DataFrame(self.detector._evidence(found)))
-            state = after
-        self._state, self._place = state, place
-        return pd.concat(parts).set_axis(index)
+        values = self._block_values(rows)
+        if isinstance(times, pd.MultiIndex):  # a whole index tells its time better than one label
+            level = time_level(times, clock)
+            times = times.reorder_levels([*np.delete(np.arange(times.nlevels), level), level])
 
-    def _values(self, row: Any) -> Floats:
-        if self._names and isinstance(row, pd.Series):
-            row = row.to_numpy() if row.index.tolist() == self._names else row.to_dict()
-        if not isinstance(row, np.ndarray) and isinstance(row, Mapping):
+        places, states = dict(self._places), dict(self._states)
+        links = np.empty(len(rows), dtype=np.intp)
+        members: dict[Any, list[int]] = {}
+        for row, (time, group) in enumerate(zip(_listed(times), _listed(groups), strict=True)):
+            links[row], place = advance(places, time, group, clock)
+            remember(places, place)
+            members.setdefault(place.group, []).append(row)
+        parts = []
+        for group, own in members.items():
+            part, states[group] = self._decide(values[own], links[own], states.get(group))
+            parts.append(part)
+        back = np.argsort(np.concatenate(list(members.values())))
+        table = {name: np.concatenate([part[name] for part in parts])[back] for name in parts[0]}
+        self._places, self._states = places, {group: states[group] for group in places}
+        return pd.DataFrame(table, index)
+
+    def _decide(
+        self, values: Floats, links: Ints, state: ChainState | None
+    ) -> tuple[dict[str, NDArray[Any]], ChainState]:
+        """The evidence for the next rows of one group, and its state after them."""
+        layout, parts = Layout.of_one_machine(links == NEW_RUN, links == AFTER_LOST_ROW), []
+        chunks = self.detector._chain.resume(layout.arrange(values, np.nan), layout.starts, state)
+        for _, found, after in chunks:
+            parts.append(self.detector._evidence(found))
+            state = after
+        assert state is not None
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return {name: layout.restore(column) for name, column in joined.items()}, state
+
+    def _block_values(self, rows: Any) -> Floats:
+        if isinstance(rows, pd.DataFrame):
+            rows = rows.iloc[:, self._positions(list(rows.columns))].reset_index(drop=True)
+        if self._names and np.shape(rows)[1] == len(self._names):
+            rows = as_numbers(pd.DataFrame(rows).set_axis(self._names, axis=1))
+            if not hasattr(self.detector, "feature_names_in_"):  # tags were no text in fit
+                rows = rows.to_numpy(np.float64, na_value=np.nan)
+        return self.detector._read(rows, None).values
+
+    def _by_position(self, row: Any, time: Any) -> tuple[Any, Any]:
+        """A row's values in the order of fit, and its time: a lone stamp among them is that."""
+        if isinstance(row, pd.Series):
+            labels, values = row.index.tolist(), row.to_numpy()
+        elif isinstance(row, Mapping):
             if not self._names:
                 raise ValueError("The detector was fitted without column names, so give an array.")
-            if row.keys() != set(self._names):
-                self._check_names(list(row))
-            row = [row[name] for name in self._names]
+            labels, values = list(row), list(row.values())
+        else:
+            return unmasked(row), time
+        if labels == self._names or not self._names:
+            return values, time
+        stamps = [k for k, value in enumerate(values) if isinstance(value, _STAMPS)]
+        if len(stamps) == 1 and len(labels) == len(self._names) + 1:
+            values = list(values)
+            stamp, _ = values.pop(stamps[0]), labels.pop(stamps[0])
+            time = stamp if time is None or isinstance(time, Integral) else time
+        return [values[k] for k in self._positions(labels)], time
+
+    def _positions(self, labels: list[Any]) -> list[int]:
+        """Where the columns of fit lie among `labels`. Tags that are no text match as text."""
+        given, numbered = list(map(str, labels)), list(map(str, range(len(labels))))
+        if self._names != given and sorted(self._names) == sorted(given):
+            return [given.index(name) for name in self._names]
+        tagged = not hasattr(self.detector, "feature_names_in_")
+        if self._names in ([], given) or (tagged and numbered in (given, self._names)):
+            return list(range(len(labels)))
+        lacking = [name for name in self._names if name not in given]
+        extra = [name for name in given if name not in self._names]
+        raise ValueError(
+            f"The columns differ from those in fit: {lacking} are lacking and {extra} are new. "
+            "Give NaN for a missing value."
+        )
+
+    def _values(self, row: Any) -> Floats:
         try:
             values = np.array(row, dtype=np.float64, ndmin=1)
         except (TypeError, ValueError):
@@ -188,87 +257,9 @@ class Monitor:
     def _name(self, column: int) -> str:
         return repr(self._names[column]) if column < len(self._names) else f"Column {column}"
 
-    def _check_names(self, names: list[Any]) -> None:
-        lacking = [name for name in self._names if name not in names]
-        extra = [name for name in names if name not in self._names]
-        if lacking or extra:
-            raise ValueError(
-                f"The columns differ from those in fit: {lacking} are lacking and {extra} are new. "
-                "Give NaN for a missing value."
-            )
 
-    def _advance(self, place: Place, time: Any, group: Any) -> tuple[bool, Place]:
-        """Whether a row at `time` in `group` starts a new run, and the place after it."""
-        last_group, last_unit, last, steps = place
-        if isinstance(time, tuple):  # from a MultiIndex
-            time, group = time[-1] if is_time(time[-1]) else None, (*time[:-1], group)
-        if group is not None:
-            group = _plain(group)
-        if time is None:
-            return group != last_group, Place(group, None, None, steps)
-        unit, now = _read_time(time)
-        if last is None or group != last_group:
-            return group != last_group, Place(group, unit, now, steps)
-        if (unit == "seconds") != (last_unit == "seconds"):
-            raise ValueError(f"The time {time!r} is of another kind than that of the row before.")
-        step = (now - last) / (1e9 if unit == "seconds" else 1)
-        clock, count = self.detector._clock, len(steps)
-        if step > 0 and (count < RECENT_STEPS or not self._applies(unit, steps)):
-            steps = (*steps[1 - RECENT_STEPS :], step)
-        if clock and self._applies(unit, steps):
-            usual = clock.sampling.step
-            if count < len(steps) == RECENT_STEPS:
-                self._check_period(clock.sampling, steps)
-        else:
-            usual = _median(steps)
-        return not 0 <= step <= GAP_STEPS * usual, Place(group, unit, now, steps)
-
-    def _applies(self, unit: str, steps: tuple[float, ...]) -> bool:
-        """Whether the training log's period holds for such times. Integers may be row numbers."""
-        clock, integers = self.detector._clock, unit == "rows"
-        if clock and clock.unit == "numbers" and integers and _median(steps) != 1:
-            unit = "numbers"
-        return clock is not None and clock.applies_to(unit, integers)
-
-    @staticmethod
-    def _check_period(usual: Sampling, steps: tuple[float, ...]) -> None:
-        sampling = Sampling.of(np.array(steps))
-        if sampling and not sampling.agrees_with(usual):
-            warnings.warn(
-                f"Rows arrive at a period of {sampling.step:.6g}, but the detector was fitted at a "
-                f"period of {usual.step:.6g}. Its decisions will be wrong.",
-                stacklevel=4,
-            )
-
-
-def _median(steps: tuple[float, ...]) -> float:
-    return sorted(steps)[(len(steps) - 1) // 2] if steps else 0
-
-
-def _plain(group: Any) -> Any:
-    """A group as a value that compares simply and can be saved. All missing values are one."""
-    if isinstance(group, tuple):
-        return tuple(map(_plain, group))
-    if pd.isna(group):
-        return None
-    return group if isinstance(group, str | Real) else str(group)
-
-
-def _read_time(time: Any) -> tuple[str, float]:
-    """The unit, as a `Clock` names it, and the time: in nanoseconds if the unit is seconds."""
-    if isinstance(time, pd.Timestamp | pd.Timedelta):
-        return "seconds", time.value
-    if isinstance(time, float | int):
-        return "numbers" if isinstance(time, float) else "rows", time
-    if isinstance(time, datetime.timedelta | np.timedelta64):
-        return _read_time(pd.Timedelta(time))
-    if isinstance(time, Real):
-        return ("rows", int(time)) if isinstance(time, Integral) else ("numbers", float(time))
-    if time is pd.NaT:
-        return "seconds", math.nan
-    try:
-        if isinstance(time, str):
-            time = datetime.datetime.fromisoformat(time)
-        return _read_time(time.start_time if isinstance(time, pd.Period) else pd.Timestamp(time))
-    except (TypeError, ValueError):
-        raise ValueError(f"The time {time!r} is no timestamp, ISO 8601 text or number.") from None
+def _listed(values: Any) -> Any:
+    """One plain value per row, from a column of any kind."""
+    if isinstance(values, pd.Index | pd.Series | Sequence):
+        return values
+    return np.asarray(unmasked(values))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._parameters import check_choice, check_count
 from .._typing import Floats, Seed
 from ..decisions import Accumulator, BestSubspace, Chain, Decisions, Subspaces
-from ..logs import Columns
+from ..logs import Columns, time_level
 from ..residuals import InnovationResiduals
 from ..systems import StateSpaceModel
 from ..training import Design, Plant, Training, Uncertainty
@@ -99,9 +99,12 @@ class StepGLRDetector(BaseDetector):
         changed; `duration`, the rows since, that one included; and the step vector, as
         `step_x1`, ... for the states, or `step_<output>`. Undecided rows have duration 0.
         """
-        table = self._tabulate(X, groups, self._estimates)
-        first = np.arange(len(table)) - np.maximum(table["duration"].to_numpy() - 1, 0)
-        table.insert(0, "onset", table.index.get_level_values(-1)[first])
+        log = self._read(X, groups)
+        found = self._gather(log, self._estimates)
+        first = np.arange(len(log.values)) - np.maximum(found["duration"] - 1, 0)
+        table, onsets = log.tabulate(found), log.layout.restore(log.layout.sources()[first])
+        times = table.index.get_level_values(time_level(table.index, self._clock))
+        table.insert(0, "onset", times[onsets])
         return table
 
     def _estimates(self, found: Decisions) -> dict[str, Any]:

@@ -3,8 +3,12 @@
 Only the names in `__all__` are public. The others are shared within skfd, and may change.
 """
 
-from ._classes import Classes, Targets
-from ._table import ARRAY_CHECKS, Columns, Log, check_numeric
-from ._time import Clock, is_time
+from ._classes import Classes, Targets, require_labels
+from ._containers import as_numbers, as_table, unmasked, with_time_index
+from ._layout import Layout
+from ._live import AFTER_LOST_ROW, NEW_RUN, Place, advance, remember
+from ._machines import Succession
+from ._table import Columns, Log
+from ._time import Clock, is_time, time_level
 
 __all__: list[str] = []

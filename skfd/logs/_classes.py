@@ -12,6 +12,7 @@ from sklearn.utils.validation import column_or_1d
 
 from .._labels import find_normal_label
 from .._typing import Ints
+from ._containers import unmasked
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Targets:
         if y is None:
             normal = 0 if normal_label is None else normal_label
             return cls(normal, [], np.zeros(n_rows, dtype=np.intp), np.asarray(normal).dtype, False)
-        labels = column_or_1d(np.asarray(y), warn=True)
+        labels = column_or_1d(np.asarray(unmasked(y)), warn=True)
         if isinstance(y, list | tuple) and labels.dtype.kind == "U" and np.ndim(y) == 1:
             labels = (
                 labels if all(isinstance(label, str) for label in y) else np.array(y, dtype=object)
@@ -109,3 +110,13 @@ class Targets:
                 "in y, or in the model with model.replace(fault_names=...)."
             )
         return normal, faults
+
+
+def require_labels(y: ArrayLike | None) -> None:
+    """Refuse to score without labels, as a search or a cross-validation without `y` tries to."""
+    if y is None:
+        raise ValueError(
+            "A score needs a label for each row, so pass y, also to a search. If all rows are "
+            "healthy, give np.zeros(len(X), int) and score with skfd.metrics.false_alarm_scorer; "
+            "to compare how well faults are found, the log must hold some."
+        )

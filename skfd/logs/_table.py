@@ -1,61 +1,72 @@
 """From a user's table to arrays: checked values, run starts, and the columns' roles."""
 
-import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from pandas.api import types
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils import check_array
 
 from .._typing import Bools, Floats, Ints
 from ..systems import StateSpaceModel
 from ..windows import outages
-from ._time import Clock, read_index
+from ._containers import as_numbers, as_table, with_time_index
+from ._layout import SHUFFLED_FOLDS, Layout
+from ._time import TIME_NAME, Clock
 
 Columns = str | int | Sequence[str | int] | None
-ARRAY_CHECKS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
+_CHECK_ARRAY = partial(check_array, input_name="X")
 
 
 @dataclass(frozen=True)
 class Log:
-    """A table's values, with the first row of each run and the rows without NaN marked."""
+    """A table's values, with the first row of each run and the rows without NaN marked.
+
+    Each machine's rows lie together, and a lost row is there as NaN. `layout` leads from the
+    caller's rows to these and back. `index` and `columns` are the caller's, if it had any.
+    """
 
     values: Floats
     starts: Bools
     complete: Bools
     names: tuple[str, ...] | None
     clock: Clock | None
-    disorder: str | None
+    layout: Layout
+    index: pd.Index | None
+    columns: pd.Index | None
 
     @classmethod
     def of(
         cls,
         X: Any,
-        values: Floats,
-        groups: ArrayLike | None,
-        usual: Clock | None,
+        groups: ArrayLike | None = None,
+        usual: Clock | None = None,
         training: bool = True,
+        check: Callable[..., Floats] = _CHECK_ARRAY,
     ) -> "Log":
-        """Read the table `X`, whose numbers are `values`. `usual` is the training log's clock."""
-        is_frame = isinstance(X, pd.DataFrame)
-        names = tuple(map(str, X.columns)) if is_frame else None
+        """Read any kind of table. `usual` is the training log's clock.
+
+        `check` turns the readings into an array, and takes the options of `check_array`.
+        """
+        X, index, times, columns = as_table(X), None, None, None
+        if isinstance(X, pd.DataFrame):
+            index, X = X.index, as_numbers(with_time_index(X))
+            times, columns = X.index, X.columns
+        values = check(X, dtype=[np.float64, np.float32], ensure_all_finite=False)
+        names = None if columns is None else tuple(map(str, columns))
         complete = _complete_rows(values, names)
-        seams = np.zeros(len(values) - 1, dtype=bool)
-        if groups is not None:
-            if np.shape(groups) != (len(values),):
-                raise ValueError(
-                    f"groups has shape {np.shape(groups)}, but must hold one value for each of the "
-                    f"{len(values)} rows."
-                )
-            seams |= np.diff(pd.factorize(pd.Series(groups))[0]) != 0
-        clock = disorder = None
-        if is_frame:
-            seams, clock, disorder = read_index(X.index, seams, usual, training)
-        return cls(values, np.r_[True, seams], complete, names, clock, disorder)
+        layout = Layout.of(len(values), times, groups, usual, training)
+        values, complete = layout.arrange(values, np.nan), layout.arrange(complete, False)
+        return cls(values, layout.starts, complete, names, layout.clock, layout, index, columns)
+
+    def tabulate(self, columns: dict[Any, NDArray[Any]]) -> pd.DataFrame:
+        """A table on the caller's index, from columns with an entry for each row of `values`."""
+        restored = {name: self.layout.restore(column) for name, column in columns.items()}
+        return pd.DataFrame(restored, index=self.index)
 
     def name(self, column: int) -> str:
         """A column as a message should call it."""
@@ -70,19 +81,19 @@ class Log:
         return counts
 
     def require_order(self) -> None:
-        """Refuse rows that are not in time order."""
-        if self.disorder:
-            raise ValueError(self.disorder)
+        """Refuse rows that are not in time order, and warn if they may mix several machines."""
+        if self.layout.disorder:
+            raise ValueError(self.layout.disorder)
+        if self.layout.doubt:
+            warnings.warn(self.layout.doubt, stacklevel=4)
 
     def warn_of_clocks(self) -> None:
         """Warn of a column that is the time, not a reading."""
         for column, name in enumerate(self.names or ()):
-            named = re.match(r"(t|time|timestamp|date|datetime|index)\b", name.strip().lower())
-            if (
-                named
-                and len(self.values) > 10
-                and np.mean(np.diff(self.values[:, column]) > 0) > 0.9
-            ):
+            if not TIME_NAME.match(name):
+                continue
+            steps = np.diff(self.values[~np.isnan(self.values[:, column]), column])
+            if len(steps) >= 10 and np.mean(steps > 0) > 0.9:
                 warnings.warn(
                     f"Column {name!r} looks like the time, and is treated as a sensor. Make it the "
                     f"index: X.set_index({name!r}).",
@@ -91,10 +102,10 @@ class Log:
 
     def why_undecided(self, undecided: int, length: int) -> str:
         """Explain why so many rows got no decision."""
-        n, runs = len(self.values), int(self.starts.sum())
+        n, runs = self.layout.n_rows, int(self.starts.sum())
         causes = []
-        if not self.complete.all():
-            holes = np.isnan(self.values).mean(axis=0)
+        if not self.layout.restore(self.complete).all():
+            holes = self.layout.restore(np.isnan(self.values)).mean(axis=0)
             causes.append(
                 f"{self.name(int(holes.argmax()))} is NaN in {holes.max():.0%} of the rows"
             )
@@ -103,7 +114,10 @@ class Log:
                 f"the first {length - 1} rows of a run cannot fill a window of {length}"
                 + (f", and gaps or groups cut this log into {runs} runs" if runs > 1 else "")
             )
-        return f"{undecided} of {n} rows are undecided and labelled normal: {'; '.join(causes)}."
+        if lost := len(self.values) - n:
+            causes.append(f"the index skips a row {lost} times")
+        message = f"{undecided} of {n} rows are undecided and labelled normal: {'; '.join(causes)}."
+        return f"{message} {SHUFFLED_FOLDS}" if lost > runs / 2 > 1 else message
 
     def split_columns(
         self, inputs: Columns, model: StateSpaceModel | None = None
@@ -163,6 +177,8 @@ class Log:
                     f"{owner} names {column!r}, but the columns are {list(self.names)}."
                 )
             return self.names.index(column)
+        if column not in range(-m, m) and str(column) in (self.names or ()):
+            return self._position(str(column), owner)  # an integer tag
         if isinstance(column, bool) or column not in range(-m, m):
             raise ValueError(f"{owner} holds {column!r}, which is no position among {m} columns.")
         return int(column) % m
@@ -172,28 +188,6 @@ class Log:
         found = {self.names[column]: column for column in columns} if self.names else {}
         rest = iter(c for c in columns if not self.names or self.names[c] not in wanted)
         return [found[name] if name in found else next(rest) for name in wanted]
-
-
-def check_numeric(X: Any) -> None:
-    """Refuse a DataFrame with text or time stamps among its columns, and name them."""
-    if not isinstance(X, pd.DataFrame):
-        return
-    for position, (name, dtype) in enumerate(X.dtypes.items()):
-        if types.is_numeric_dtype(dtype):
-            continue
-        column = X.iloc[:, position]
-        if dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype):
-            raise ValueError(
-                f"Column {name!r} holds timestamps, not readings. Make it the index: "
-                f"X.set_index({name!r})."
-            )
-        text = column[pd.to_numeric(column.astype(object), errors="coerce").isna() & column.notna()]
-        if len(text):
-            raise ValueError(
-                f"Column {name!r} holds text such as {text.iloc[0]!r}, not numbers. Pass it as y "
-                "if it holds the labels, make it the index if it is the time, or else drop it or "
-                "convert it with pd.to_numeric(errors='coerce')."
-            )
 
 
 def _complete_rows(values: Floats, names: tuple[str, ...] | None) -> Bools:

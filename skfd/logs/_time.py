@@ -1,8 +1,8 @@
-"""What a log's index says about time: its period, its gaps, and whether it is in order."""
+"""What a log's index says about time: its unit, its period, and which rows were lost."""
 
 import datetime
 import re
-import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -11,18 +11,41 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._typing import Bools, Floats
-from ..windows import Sampling, mark_gaps, recent_steps
+from .._typing import Floats
+from ..windows import Sampling, mark_gaps
 
+TIME_NAME = re.compile(r"\s*(t|time|timestamp|date|datetime|index)\b", re.IGNORECASE)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_UNITS = (1, 1e-9, 1e-6, 1e-3, 60, 3600, 86400)  # seconds, in what plain numbers may count time
+_JITTER = 0.25  # of a step; a stamp this far off the grid still has only one place on it
+_STRAYS = 0.02  # the share of steps that may be off an exact grid, as around restarts
+_EVEN = 1.5  # 90% quantile over median of the intervals between double steps; 3.3 if at random
+_FEWEST_INTERVALS = 6  # fewer random intervals look even too often
+_FEWEST_TIMES = 10  # a level with no more integers than this numbers machines, not instants
 
 
 @dataclass(frozen=True)
 class Clock:
-    """A log's sampling, and whether its index counts "seconds", "numbers" or "rows"."""
+    """A log's sampling, and whether its index counts "seconds", "numbers" or "rows".
+
+    On an `exact` grid, a step of twice the usual one means a lost row.
+    """
 
     unit: str
     sampling: Sampling
+    exact: bool = False
+
+    @classmethod
+    def of(cls, unit: str, steps: Floats) -> "Clock | None":
+        """Estimate from the steps between neighbouring rows; None if time never advances."""
+        sampling = Sampling.of(steps)
+        return sampling and cls(unit, sampling, _is_exact(steps, sampling.step))
+
+    @classmethod
+    def of_model(cls, model: Any) -> "Clock | None":
+        """The clock of a model that states its sampling period."""
+        dt = getattr(model, "dt", None)
+        return cls("seconds", Sampling(dt, dt), exact=True) if dt else None
 
     def __str__(self) -> str:
         return self.say(self.sampling.step)
@@ -34,43 +57,49 @@ class Clock:
         """Whether times in `unit` can be held against it. Row numbers tell nothing of a period."""
         return integers if self.unit == "rows" else self.unit == unit
 
+    def agrees_with(self, other: "Clock", same_unit: bool) -> bool:
+        """Whether the periods are the same; for clocks of two kinds, in any of the usual units."""
+        if same_unit:
+            return self.sampling.agrees_with(other.sampling)
+        if "rows" in (self.unit, other.unit):
+            return True
+        stamps, numbers = (self, other) if self.unit == "seconds" else (other, self)
+        step, period = numbers.sampling.step, numbers.sampling.period
+        return any(stamps.sampling.agrees_with(Sampling(step * k, period * k)) for k in _UNITS)
 
-def read_index(
-    index: pd.Index, seams: Bools, usual: Clock | None, training: bool
-) -> tuple[Bools, Clock | None, str | None]:
-    """Add the index's own seams, and return them with its clock and what is wrong with its order.
 
-    A gap is measured against the `usual` clock or, without one that applies, against the log's own
-    steps: all of them in `training`, and otherwise those up to each row.
+def is_double(steps: Any, usual_step: Any) -> Any:
+    """Mark the steps that are twice the usual one."""
+    return abs(steps - 2 * usual_step) < _JITTER * usual_step
+
+
+def grid_is_exact(clock: Clock | None, integers: bool, usual_step: Any) -> Any:
+    """Whether a double step means a lost row, in a log that the training `clock` may not fit.
+
+    With nothing known from training, it does unless the usual step is a power of ten. That may
+    be the stamps' resolution, and then rounding makes double steps too.
     """
-    if isinstance(index, pd.MultiIndex):
-        seams = seams | (np.diff(index.codes[:-1], axis=1) != 0).any(axis=0)
-        index = index.get_level_values(-1)
-    index = as_times(index)
-    if (unit_and_steps := _steps(index)) is None:
-        return seams, None, None
-    unit, steps = unit_and_steps
-    disorder, sampling = _disorder(steps, seams), Sampling.of(steps[~seams])
-    clock = Clock(unit, sampling) if sampling else None
-    step: Any = sampling.step if sampling else 0
-    if usual and usual.applies_to(unit, types.is_integer_dtype(index.dtype)):
-        step = usual.sampling.step
-        if (
-            clock
-            and not disorder
-            and np.sum(~seams) >= 10
-            and not clock.sampling.agrees_with(usual.sampling)
-        ):
-            raise ValueError(
-                f"This log has a sampling period of {clock}, but the detector was fitted at a "
-                f"period of {usual}. Resample the log, or fit on logs with its period."
-            )
-    elif not training:
-        step = recent_steps(np.where(seams, 0, steps))
-    seams = seams | mark_gaps(steps, step)
-    if clock and not disorder:
-        _check_one_period(steps[~seams], clock, training)
-    return seams, clock, disorder
+    if clock and (clock.unit != "rows" or integers):
+        return clock.exact
+    return integers or ~np.isclose(usual_step / 10 ** np.round(np.log10(usual_step)), 1)
+
+
+def _is_exact(steps: Floats, usual_step: float) -> bool:
+    """Whether the rows lie on a grid, apart from some that were lost.
+
+    Stamps that are rounded to the grid show double steps as well, but at even intervals: each
+    time that the rounding errors have added up to a step.
+    """
+    if steps.max() - steps.min() < _JITTER * usual_step:
+        return True
+    steps = steps[~mark_gaps(steps, usual_step)]
+    double = is_double(steps, usual_step)
+    if np.mean(double | is_double(steps + usual_step, usual_step)) < 1 - _STRAYS:
+        return False
+    intervals = np.diff(np.flatnonzero(double))
+    if len(intervals) < _FEWEST_INTERVALS:
+        return True
+    return bool(np.quantile(intervals, 0.9) > _EVEN * np.median(intervals))
 
 
 def is_time(label: Any) -> bool:
@@ -95,41 +124,37 @@ def as_times(index: pd.Index) -> pd.Index:
     return index
 
 
-def _steps(index: pd.Index) -> tuple[str, Floats] | None:
-    """The index's unit and its steps from row to row; None if it does not tell time."""
-    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        return "seconds", (index[1:] - index[:-1]).to_numpy() / np.timedelta64(1, "s")
-    if types.is_integer_dtype(index.dtype) and not index.hasnans:
-        steps = np.diff(index.to_numpy(np.int64)).astype(np.float64)
-        return "rows" if not len(steps) or np.mean(np.abs(steps) == 1) > 0.5 else "numbers", steps
-    if types.is_numeric_dtype(index.dtype):
-        return "numbers", np.diff(index.to_numpy(np.float64, na_value=np.nan))
-    return None
+def unit_of(times: pd.Index) -> str | None:
+    """What the result of `as_times` counts, taking integers for rows; None if it is no time."""
+    if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return "seconds"
+    if types.is_integer_dtype(times.dtype) and not times.hasnans:
+        return "rows"
+    return "numbers" if types.is_numeric_dtype(times.dtype) else None
 
 
-def _check_one_period(steps: Floats, clock: Clock, training: bool) -> None:
-    """Speak up if stretches of a hundred rows differ in their period."""
-    periods = steps[: len(steps) // 100 * 100].reshape(-1, 100).mean(axis=1)
-    if len(periods) and periods.max() > 1.7 * periods.min():
-        message = (
-            f"This log's sampling period changes, between {clock.say(periods.min())} and "
-            f"{clock.say(periods.max())}, and a detector knows only one. Resample the log."
-        )
-        if training:
-            raise ValueError(message)
-        warnings.warn(message, stacklevel=6)
+def time_level(index: pd.Index, usual: Clock | None = None) -> int:
+    """Which level of an index is the time. The others tell the machine.
+
+    It is the last that can be, unless the kind of time in training or a level's name points to
+    another, or it holds integers that look like machine numbers beside an earlier level.
+    """
+    if not isinstance(index, pd.MultiIndex):
+        return 0
+    units = [unit_of(as_times(level)) for level in index.levels]
+    levels = time_candidates(units, usual)
+    named = [k for k in levels if TIME_NAME.match(str(index.names[k]))]
+    if units[last := levels[-1]] != "rows" or last in named or len(levels) == 1:
+        return last
+    counts = {k: len(pd.unique(index.codes[k])) for k in levels}
+    finest = max(levels[::-1], key=counts.__getitem__)
+    if units[finest] == "rows" and finest not in named:
+        return finest if counts[last] <= _FEWEST_TIMES < counts[finest] / counts[last] else last
+    return finest
 
 
-def _disorder(steps: Floats, seams: Bools) -> str | None:
-    """Say what is wrong with the order of the rows, if anything is."""
-    within = steps[~seams]
-    back = np.mean(within < 0) if len(within) >= 5 else 0
-    if back > 0.9:
-        return "The rows run backwards in time, newest first. Reverse them: X.sort_index()."
-    if back > 0.3 or (len(steps) >= 20 and seams.mean() > 0.3 and np.mean(steps < 0) > 0.4):
-        return (
-            f"The rows look shuffled: the index steps back at {np.mean(steps < 0):.0%} of them, "
-            "and a window needs rows in time order. Split with shuffle=False or ContiguousKFold "
-            "(train_test_split shuffles by default). If time does not matter, set window_length=1."
-        )
-    return None
+def time_candidates(units: Sequence[str | None], usual: Clock | None) -> list[int]:
+    """Of levels with these units, those that may be the time; at least the last."""
+    timed = [k for k, unit in enumerate(units) if unit]
+    alike = [k for k in timed if usual and usual.unit != "rows" and units[k] == usual.unit]
+    return alike or timed or [len(units) - 1]

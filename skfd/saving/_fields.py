@@ -140,12 +140,12 @@ def sequence(item: Field, length: str = "_") -> Field:
     return Field(check, item.apart)
 
 
-def mapping(item: Field) -> Field:
-    """Like items by name."""
+def mapping(item: Field, keys: Field | None = None) -> Field:
+    """Like items by name, or by other `keys`."""
 
     def check(value: Any, sizes: Sizes) -> None:
         require(isinstance(value, dict), f"is {_kind(value)}, not a mapping")
-        sequence(instance(str)).check(list(value), sizes)
+        sequence(keys or instance(str)).check(list(value), sizes)
         sequence(item).check(list(value.values()), sizes)
 
     return Field(check, item.apart)

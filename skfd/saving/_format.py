@@ -371,7 +371,11 @@ _PIECES = {
     ),
     "clock": Part(
         logs.Clock,
-        {"unit": choice("seconds", "numbers", "rows"), "sampling": instance(windows.Sampling)},
+        {
+            "unit": choice("seconds", "numbers", "rows"),
+            "sampling": instance(windows.Sampling),
+            "exact": _FLAG,
+        },
     ),
     "sampling": Part(windows.Sampling, {"step": _POSITIVE, "period": _POSITIVE}),
 }
@@ -422,15 +426,17 @@ _STATES = {
             "covariance": array("_, _") | None,
             "unknown": array("_, _"),
             "patience": count(),
+            "wide": array("_, _") | None,
         },
     ),
     "place": Part(
-        detectors.Place,
+        logs.Place,
         {
             "group": ANYTHING,
             "unit": choice("seconds", "numbers", "rows") | None,
             "time": instance(int, float) | None,
             "steps": sequence(_POSITIVE),
+            **dict.fromkeys(["repeats", "stretch", "era", "skips"], count()),
         },
     ),
 }
@@ -438,8 +444,11 @@ _STATES = {
 MONITOR = Part(
     detectors.Monitor,
     {"detector": _one_of(DETECTORS)},
-    {"state": instance(decisions.ChainState) | None, "place": instance(detectors.Place)},
-    renamed={"state": "_state", "place": "_place"},
+    {
+        "states": mapping(instance(decisions.ChainState), keys=ANYTHING),
+        "places": mapping(instance(logs.Place), keys=ANYTHING),
+    },
+    renamed={"states": "_states", "places": "_places"},
     rule=rules.monitor,
 )
 

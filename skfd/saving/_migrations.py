@@ -25,15 +25,25 @@ def _each_object(value: Any, change: Callable[[Node], None]) -> Any:
 
 
 def _from_version_1(node: Node) -> None:
-    """A monitor's state was nested tuples, and is now an object for each step."""
+    """A monitor's state was nested tuples, and is now an object for each step and group.
+
+    A clock did not tell whether its grid is exact, and no row counted as lost. A filter did
+    not keep the doubt from missing inputs apart.
+    """
+    if node["type"] == "clock":
+        node["fields"]["exact"] = False
+    if node["type"] == "filter_state":
+        node["fields"]["wide"] = None
     if node["type"] == "Monitor":
         fitted = node["fitted"]
         state, place = fitted.pop("_state")["items"]
         group, last, steps = place["items"]
         unit, time = last["items"] if last else (None, None)
         chain = node["fields"]["detector"]["fitted"]["_chain"]
-        fitted["state"] = _chain_state(state, chain)
-        fitted["place"] = _object("place", "group unit time steps", [group, unit, time, steps])
+        names = "group unit time steps repeats stretch era skips"
+        place = _object("place", names, [group, unit, time, steps, 0, 1, 0, 0])
+        for name, value in ("states", _chain_state(state, chain)), ("places", place):
+            fitted[name] = {"type": "dict", "items": [] if state is None else [[group, value]]}
         fitted.pop("_names")  # the detector has them
 
 

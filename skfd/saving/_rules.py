@@ -98,12 +98,16 @@ def fused(generator: decisions.FusedResiduals, sizes: Sizes) -> None:
 
 
 def monitor(monitor: Any, sizes: Sizes) -> None:
-    place = monitor._place
-    require((place.unit is None) == (place.time is None), "has a time without a unit")
+    require(monitor._places.keys() == monitor._states.keys(), "has not one state for each group")
+    for group, place in monitor._places.items():
+        require(place.group == group, "has a place under another group")
+        require((place.unit is None) == (place.time is None), "has a time without a unit")
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         try:
             row = np.ones((1, sizes["m"]))
-            replace(monitor.detector._chain, threshold=-1.0).step(row, monitor._state)
+            chain = replace(monitor.detector._chain, threshold=-1.0)
+            for state in None, *monitor._states.values():
+                chain.step(row, state)
         except Exception as error:  # whatever numpy makes of shapes that do not match
             raise ValueError(f"has a state that does not fit its detector: {error}") from error
 

@@ -13,6 +13,10 @@ from ._recursion import linear_recursion
 from ._stacked import observability, toeplitz
 
 _SETTLED = 1e-4  # excess innovation variance, relative, below which the gain counts as stationary
+# A missing input may be anything that moves the outputs by up to this many standard deviations.
+# With no limit, an output that barely sees the input would be divided by almost zero, row after
+# row. A wider limit leaves the covariance too few digits.
+_WIDE = 1e6
 
 
 @dataclass(frozen=True)
@@ -21,12 +25,14 @@ class FilterState:
 
     `covariance` is None once the filter is stationary. `unknown` spans what no row has told
     about yet; `patience` counts the complete rows after which the rest of it is unobservable.
+    `wide` is a root of the further covariance that missing inputs have caused, if any is left.
     """
 
     mean: Floats
     covariance: Floats | None
     unknown: Floats
     patience: int = 0
+    wide: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -142,42 +148,63 @@ class KalmanFilter:
         cross = model.Bv @ model.N
         covariance[:p] += np.hstack([model.R, cross.T])
         covariance[p:] += np.hstack([cross, model.Bv @ model.Q @ model.Bv.T])
-        unknown = np.hstack([F @ state.unknown, G[:, lost]])
+        unknown, wide = F @ state.unknown, G[:, lost] * self._input_ranges[lost]
+        if state.wide is not None:
+            wide = np.hstack([F @ state.wide, wide])
         negligible = 1e-8 * np.linalg.norm(unknown, axis=1)
 
         result = np.full(p, np.nan)
         present = np.flatnonzero(~np.isnan(y))
-        if not unknown.size:  # the same as below, for all outputs at once
+        plain = not unknown.size and not wide.size
+        if plain:  # the same as below, for all outputs at once
             whitener = invert_lower(np.linalg.cholesky(covariance[np.ix_(present, present)]))
             gains, result[present] = (
                 whitener @ covariance[present],
                 whitener @ (y - mean[:p])[present],
             )
             mean, covariance = mean + result[present] @ gains, covariance - gains.T @ gains
-        for i in present if unknown.size else ():
+        for i in () if plain else present:
             error, column, seen = y[i] - mean[i], covariance[i].copy(), unknown[i]
             if seen.size and np.linalg.norm(seen) > negligible[i]:
                 gain = unknown @ seen / (seen @ seen)
-                covariance += np.outer(gain, column[i] * gain - column) - np.outer(column, gain)
                 unknown = unknown @ linalg.null_space(seen[None])
             else:
-                variance = max(column[i], 1 / self.whitener[i, i] ** 2)  # true, but for rounding
-                gain, result[i] = column / variance, error / np.sqrt(variance)
-                covariance -= np.outer(gain, column)
+                doubt = wide[i] @ wide[i]
+                variance = max(column[i] + doubt, 1 / self.whitener[i, i] ** 2)  # but for rounding
+                gain = (column + wide @ wide[i]) / variance
+                if doubt < variance / 2:  # or else the output is spent on a missing input
+                    result[i] = error / np.sqrt(variance)
+            # Joseph's form, which holds for any gain.
+            covariance += np.outer(gain, column[i] * gain - column) - np.outer(column, gain)
+            wide = wide - np.outer(gain, wide[i])
             mean += gain * error
         patience = model.n_states if lost.any() or len(present) < p else max(state.patience - 1, 0)
-        return result, self._settle(mean[p:], covariance[p:, p:], unknown[p:], patience)
+        return result, self._settle(mean[p:], covariance[p:, p:], unknown[p:], patience, wide[p:])
 
-    def _settle(self, mean: Floats, P: Floats, unknown: Floats, patience: int) -> FilterState:
+    @cached_property
+    def _visibility(self) -> Floats:
+        """How an error in the state moves the whitened innovations of the next rows."""
+        return observability(self.transition, self.whitener @ self.model.C, self.model.n_states)
+
+    @cached_property
+    def _input_ranges(self) -> Floats:
+        """The standard deviation that each input is given where it is missing."""
+        effects = np.vstack([self.whitener @ self.model.D, self._visibility @ self.model.B])
+        sizes = np.linalg.norm(effects, axis=0)
+        return _WIDE / np.where(sizes > 0, sizes, np.inf)
+
+    def _settle(
+        self, mean: Floats, P: Floats, unknown: Floats, patience: int, wide: Floats
+    ) -> FilterState:
         """Wrap up a step, and drop the covariance once it is the stationary one."""
-        n = len(mean)
-        if unknown.size and patience:
-            if unknown.shape[1] > n:
-                unknown = lower_root(unknown)
-            return FilterState(mean, (P + P.T) / 2, unknown, patience)
-        seen = observability(self.transition, self.whitener @ self.model.C, min(n, 4))
-        settled = np.sum(seen @ (P - self.P) * seen) < _SETTLED
-        return FilterState(mean, None if settled else (P + P.T) / 2, np.empty((n, 0)))
+        n, seen, left = len(mean), self._visibility, None
+        if wide.size and np.sum((seen @ wide) ** 2) > _SETTLED:
+            left = lower_root(wide) if wide.shape[1] > n else wide
+        if not patience:
+            unknown = np.empty((n, 0))
+        if unknown.size or left is not None or np.sum(seen @ (P - self.P) * seen) >= _SETTLED:
+            return FilterState(mean, (P + P.T) / 2, unknown, patience, left)
+        return FilterState(mean, None, unknown)
 
 
 def _check_filterable(model: StateSpaceModel) -> None:

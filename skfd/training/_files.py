@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from sklearn.utils import check_array
 
 from .._typing import Ints
-from ..logs import ARRAY_CHECKS, Clock, Log, check_numeric
+from ..logs import Clock, Log, as_table
 from ._cleaned_log import CleanedLog, Cleaning
 from ._data import Task
 
@@ -44,7 +43,7 @@ class LogFiles:
     def table(self, i: int) -> tuple[pd.DataFrame, pd.Series | None]:
         """File i's readings and labels."""
         with _naming(self.paths[i]):
-            X = self.read(self.paths[i])
+            X = as_table(self.read(self.paths[i]))
             if self.label is not None and self.label not in X:
                 raise ValueError(f"It has no label column {self.label!r}, only {list(X.columns)}.")
             y = None if self.label is None else X[self.label]
@@ -70,14 +69,13 @@ class LogFiles:
     def open(self, i: int) -> tuple[Log, Ints, list[Any]]:
         X, y = self.table(i)
         with _naming(self.paths[i]):
-            check_numeric(X)
-            log = Log.of(X, check_array(X, input_name="X", **ARRAY_CHECKS), None, self.clock)
+            log = Log.of(X, None, self.clock)
             if self.ordered:
                 log.require_order()
         if y is None:
-            return log, np.zeros(len(X), dtype=np.intp), [None]
+            return log, np.zeros(len(log.values), dtype=np.intp), [None]
         codes, labels = pd.factorize(y)
-        return log, codes, labels.tolist()
+        return log, log.layout.spread(codes), labels.tolist()
 
     def _work(
         self, i: int, job: Callable[[CleanedLog], Any], cleaning: Cleaning, glitches: Any

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import check_array
 
 from .._parameters import check_choice
 from .._typing import Bools, Floats, Ints
-from ..logs import ARRAY_CHECKS, Columns, Log, check_numeric
+from ..logs import Columns, Log
 from ..systems import Predictor, StateSpaceModel, under_feedback
 from ..windows import BlockMoments, WindowLaw
 from ._data import Training
@@ -34,7 +33,7 @@ def identify(
 
     Parameters
     ----------
-    X : DataFrame or array of shape (n_rows, n_columns)
+    X : table or array of shape (n_rows, n_columns)
         Rows in time order. Gaps, seams and NaN are handled as the detectors handle them.
     inputs : list of str or int, optional
         The input columns; the others are outputs. Without inputs, noise alone drives the model.
@@ -48,7 +47,7 @@ def identify(
         Whether a level that the log never shows to settle gets a pole at exactly 1. Set it to
         False for a plant that is known to be stable, to get finite steady-state gains.
     groups : array of shape (n_rows,), optional
-        A new run starts wherever this changes.
+        The machine or log of each row. Each has its own runs, also if they are interleaved.
 
     Returns
     -------
@@ -65,8 +64,7 @@ def identify(
     """
     check_choice("feedthrough", feedthrough, "auto", True, False)
     check_choice("integrators", integrators, True, False)
-    check_numeric(X)
-    log = Log.of(X, check_array(X, input_name="X", **ARRAY_CHECKS), groups, None)
+    log = Log.of(X, groups)
     log.require_order()
     training = Training.of(log, np.zeros(len(log.values), dtype=np.intp))
     columns = log.split_columns(inputs)

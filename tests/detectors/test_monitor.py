@@ -78,7 +78,7 @@ def test_memory_is_constant(name):
     monitor, sizes = detector.monitor(), []
     for _ in range(4):
         monitor.update(np.tile(log, (20, 1)))
-        sizes.append(len(pickle.dumps(monitor._state)))
+        sizes.append(len(pickle.dumps(monitor._states)))
     assert sizes[1] == sizes[3]
 
 

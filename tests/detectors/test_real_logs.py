@@ -42,6 +42,7 @@ def test_a_period_that_changes_is_named():
         PCADetector().fit(X, y).predict(joined)
 
 
+@pytest.mark.filterwarnings("ignore:.*fitted at a period of 0.4")
 @pytest.mark.parametrize("trained_on", [X, X.reset_index(drop=True)], ids=["seconds", "rows"])
 @pytest.mark.parametrize(
     "times", [np.arange(90), np.r_[:300:10, 300:330, 340:370]], ids=["rows", "uneven"]

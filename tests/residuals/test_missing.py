@@ -43,8 +43,6 @@ def test_the_residual_is_the_shortest_that_the_missing_values_allow(cells):
 @pytest.mark.parametrize("accumulator", [None, Ewma()])
 def test_patchy_sensors_keep_the_rate_and_the_labels(kind, accumulator):
     log = holes(X_new, 0.1)
-    if kind == "smoothed":  # a filter takes up a fault anew after each missing input
-        log["voltage"] = X_new.voltage
     found = learned(kind, window_length=8, accumulator=accumulator).fit(X, y).diagnose(log)
     assert found.decided.mean() > 0.99
     assert 0.003 < false_alarm_rate(y_new, found.label) < 0.02
