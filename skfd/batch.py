@@ -1,7 +1,8 @@
 """Fitting and predicting over more log files than memory holds.
 
 The work goes through joblib, so it runs on local cores, or on a Dask cluster under
-`joblib.parallel_config(backend="dask")`. Every worker must be able to read the paths.
+`joblib.parallel_config(backend="dask")`. Every worker must be able to read the paths; for
+relative ones it moves to the caller's folder. Its warnings reach the caller, with the file's name.
 """
 
 import itertools
@@ -9,19 +10,20 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from ._atomic import replacing
 from .detectors import BaseDetector
 from .io import read_log
-from .logs import Targets
+from .logs import Targets, as_table, with_time_index
 from .training import LogFiles, Training
+from .training._files import Workers
 
 __all__ = ["fit_logs", "predict_logs"]
 
@@ -39,7 +41,7 @@ def fit_logs(
     read: _Reader = read_log,
     n_jobs: int | None = None,
 ) -> _Detector:
-    """Fit `detector` on many log files, as `fit` would on the logs joined in the order given.
+    """Fit `detector` on many log files, much as `fit` would on the logs joined in that order.
 
     Workers read one file at a time, a few times over, and return only moments and held-out
     statistics. Each file is a run of its own.
@@ -106,10 +108,10 @@ def predict_logs(
             f"A result would overwrite the log {min(clash)}. Choose another output folder."
         )
     Path(output).mkdir(parents=True, exist_ok=True)
-    summaries = Parallel(n_jobs)(
-        delayed(_predict_file)(detector, path, target, read, write or pd.DataFrame.to_csv)
-        for path, target in zip(logs, targets.values(), strict=True)
-    )
+    job = partial(_predict_file, detector, read, write or pd.DataFrame.to_csv)
+    jobs = (partial(job, *pair) for pair in zip(logs, targets.values(), strict=True))
+    workers = Workers(logs, n_jobs, relative=not Path(output).is_absolute())
+    summaries = list(workers.map(enumerate(jobs)))
     index = pd.Index(list(map(str, logs)), name="path")
     summary = pd.DataFrame(summaries, index, ["rows", "decided", "alarms", "output", "error"])
     if len(errors := summary["error"].dropna()):
@@ -126,7 +128,7 @@ def _fit_files(
     n_jobs: int | None,
 ) -> None:
     """Survey the files for their labels and missing values, then fit as on one log."""
-    files = LogFiles(paths, label, read, n_jobs)
+    files = LogFiles(paths, label, read, Workers(paths, n_jobs))
     with detector._fitting():
         X, _ = files.table(0)
         first = detector._read(X, None, reset=True)
@@ -141,14 +143,14 @@ def _fit_files(
                 first, clock=next((log.clock for log in logs if len(log.values) > 10), None)
             )
         files.clock = first.clock
-        surveys = list(files.map(delayed(files.survey)(i) for i in range(len(files.paths))))
+        surveys = list(files.workers.map((i, partial(files.survey, i)) for i in range(len(paths))))
 
         labels = list(dict.fromkeys(name for survey in surveys for name in survey))
         y = None if label is None else pd.Series(labels).to_numpy()
         targets = Targets.of(y, len(labels), detector.normal_label)
         files.classes = dict(zip(labels, targets.classes.tolist(), strict=True))
         rows = np.zeros((len(surveys), len(targets.faults) + 1), dtype=np.intp)
-        seen = np.zeros(X.shape[1], dtype=np.intp)
+        seen = np.zeros(first.values.shape[1], dtype=np.intp)
         for i, survey in enumerate(surveys):
             for name, (count, values) in survey.items():
                 rows[i, files.classes[name]] = count
@@ -157,13 +159,15 @@ def _fit_files(
 
 
 def _predict_file(
-    detector: BaseDetector, path: _Path, target: Path, read: _Reader, write: Callable[..., Any]
+    detector: BaseDetector, read: _Reader, write: Callable[..., Any], path: _Path, target: Path
 ) -> tuple[int, int, int, str | None, str | None]:
     try:
-        X = read(path)
-        names = getattr(detector, "feature_names_in_", None)
-        if names is not None and set(names) <= set(X.columns):
-            X = X[names]
+        X = as_table(read(path))
+        if detector._names and isinstance(X, pd.DataFrame):
+            X = with_time_index(X)
+            labels = {str(label): label for label in X.columns}
+            if set(detector._names) <= labels.keys():
+                X = X[[labels[name] for name in detector._names]]
         found = detector.diagnose(X)
         with replacing(target) as temporary:
             write(found, temporary)

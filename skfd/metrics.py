@@ -1,16 +1,17 @@
 """How well a detector does: false alarms, detection, isolation and delay.
 
 A row is an *alarm* when its predicted label is not the healthy one. An *episode* is a stretch of
-consecutive rows with the same fault. It ends where the true label or `groups` changes and, for a
-pandas `y_true`, where the index steps back or an outer level of a MultiIndex changes.
+one machine's consecutive rows with the same fault. Machines are told apart as the detectors do it:
+by `groups` and, for a pandas `y_true`, by a MultiIndex. It also ends where the index steps back.
 
 With `normal_label=None` the healthy label is found as the detectors find it, in `y_true` or else
 in `y_pred`. A figure with no rows to count is NaN, with an `UndefinedMetricWarning`.
 
 The scorers are for the `scoring` argument of a search or a cross-validation. Greater is better,
 so `false_alarm_scorer` and `delay_scorer` are negated; `detection_scorer` and `isolation_scorer`
-are the rates themselves. They take the healthy label from the detector's `normal_label_`, and
-under metadata routing they hand `groups` on to its `predict`.
+are the rates themselves. `roc_auc_scorer` ranks faulty against healthy rows for any number of
+classes, where scikit-learn's "roc_auc" takes two, of which an `unknown_label` is one. They take the
+healthy label from the detector's `normal_label_`, and under metadata routing they hand on `groups`.
 """
 
 import warnings
@@ -24,10 +25,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import UndefinedMetricWarning
+from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 
-from skfd._labels import find_normal_label, reads_as_healthy
+from ._labels import find_normal_label, reads_as_healthy
+from .logs import Succession, require_labels, unmasked
 
 __all__ = [
     "delay_scorer",
@@ -40,6 +43,7 @@ __all__ = [
     "isolation_rate",
     "isolation_scorer",
     "make_detection_scorer",
+    "roc_auc_scorer",
 ]
 
 
@@ -106,11 +110,11 @@ def detection_delay(
     ----------
     y_true, y_pred : array-like of shape (n_samples,)
         True and predicted labels, in time order. An episode ends where the true label changes,
-        and where a pandas `y_true` has an index that steps back or an outer level that changes.
+        and where a pandas `y_true` has an index that steps back. A MultiIndex acts as `groups`.
     normal_label : label, default=None
         The healthy label, as in `false_alarm_rate`.
     groups : array-like of shape (n_samples,), default=None
-        The log that each row belongs to. An episode also ends where it changes.
+        The machine or log of each row. Each has its own episodes, also if they are interleaved.
 
     Examples
     --------
@@ -119,7 +123,7 @@ def detection_delay(
     >>> detection_delay([0, 1, 1, 1, 0, 2, 2], [0, 0, 1, 1, 0, 0, 0])
     1.5
     """
-    episodes = _episodes(_compare(y_true, y_pred, normal_label), _seams(y_true, groups))
+    episodes = _episodes(_compare(y_true, y_pred, normal_label), y_true, groups)
     return _mean(episodes["delay"].to_numpy(), "detection delay", "faulty")
 
 
@@ -152,7 +156,7 @@ def fault_report(
     """
     rows = _compare(y_true, y_pred, normal_label)
     by_label = pd.DataFrame(vars(rows)).groupby("label")
-    episodes = _episodes(rows, _seams(y_true, groups)).groupby("label")
+    episodes = _episodes(rows, y_true, groups).groupby("label")
     report = by_label.agg(
         rows=("alarm", "size"), alarm_rate=("alarm", "mean"), correct_rate=("right", "mean")
     )
@@ -195,6 +199,11 @@ def _detection_within(
     return -100 * (1 + false_alarms)  # NaN where there are no healthy rows to check the budget on
 
 
+def _roc_auc(y_true: ArrayLike, healthy_scores: NDArray[Any], *, normal_label: Any) -> float:
+    faulty = _compare(y_true, y_true, normal_label).faulty
+    return float(roc_auc_score(faulty, -healthy_scores))
+
+
 @dataclass(frozen=True, repr=False)
 class _Scorer:
     """Like `make_scorer`'s result, but tells the metric the detector's healthy label."""
@@ -203,16 +212,22 @@ class _Scorer:
     metric: Callable[..., float]
     sign: int = 1
     takes_groups: bool = False
+    method: str = "predict"
 
     def __call__(
-        self, estimator: Any, X: ArrayLike, y_true: ArrayLike, *, groups: ArrayLike | None = None
+        self, estimator: Any, X: ArrayLike, y_true: Any = None, *, groups: ArrayLike | None = None
     ) -> float:
+        require_labels(y_true)
+        while hasattr(estimator, "best_estimator_"):  # a search's own predict takes no groups
+            estimator = estimator.best_estimator_
         routed = {} if groups is None else {"groups": groups}
-        y_pred = estimator.predict(X, **(routed if routed and _wants_groups(estimator) else {}))
+        wanted = routed and get_routing_for_object(estimator).consumes(self.method, ["groups"])
+        found = getattr(estimator, self.method)(X, **(routed if wanted else {}))
+        normal = _fitted_normal_label(estimator)
+        if self.method == "decision_function":
+            found = _healthy_scores(found, list(estimator.classes_), normal)
         options = routed if self.takes_groups else {}
-        return self.sign * self.metric(
-            y_true, y_pred, normal_label=_fitted_normal_label(estimator), **options
-        )
+        return self.sign * self.metric(y_true, found, normal_label=normal, **options)
 
     def get_metadata_routing(self) -> MetadataRequest:
         request = MetadataRequest(owner=self.name)
@@ -227,11 +242,13 @@ false_alarm_scorer = _Scorer("false_alarm_scorer", false_alarm_rate, sign=-1)
 detection_scorer = _Scorer("detection_scorer", detection_rate)
 isolation_scorer = _Scorer("isolation_scorer", isolation_rate)
 delay_scorer = _Scorer("delay_scorer", detection_delay, sign=-1, takes_groups=True)
+roc_auc_scorer = _Scorer("roc_auc_scorer", _roc_auc, method="decision_function")
 
 
-def _wants_groups(estimator: Any) -> bool:
-    estimator = getattr(estimator, "best_estimator_", estimator)
-    return bool(get_routing_for_object(estimator).consumes("predict", ["groups"]))
+def _healthy_scores(scores: NDArray[Any], classes: list[Any], normal_label: Any) -> NDArray[Any]:
+    """The healthy class's part of `decision_function`."""
+    healthy = classes.index(find_normal_label(np.array(classes, dtype=object), normal_label))
+    return scores[:, healthy] if scores.ndim == 2 else scores if healthy else -scores
 
 
 def _fitted_normal_label(estimator: Any) -> Any:
@@ -282,7 +299,7 @@ def _compare(y_true: ArrayLike, y_pred: ArrayLike, normal_label: Any) -> _Rows:
 
 def _as_labels(y: ArrayLike, name: str) -> NDArray[Any]:
     # As objects, or numpy would turn a list's numbers and NaN into strings beside a string.
-    labels = np.asarray(y, dtype=object if isinstance(y, list | tuple) else None)
+    labels = np.asarray(unmasked(y), dtype=object if isinstance(y, list | tuple) else None)
     if labels.ndim != 1:
         raise ValueError(f"{name} must hold one label per row, but has shape {labels.shape}.")
     if missing := pd.isna(labels).sum():
@@ -303,30 +320,17 @@ def _mean(values: NDArray[Any], figure: str, kind: str) -> float:
     return np.nan
 
 
-def _seams(y_true: ArrayLike, groups: ArrayLike | None) -> NDArray[np.bool_]:
-    """For each row but the first, whether it starts another log."""
-    n_rows = np.shape(y_true)[0]
-    seams = np.zeros(n_rows, dtype=bool)[1:]
-    if groups is not None:
-        if np.shape(groups) != (n_rows,):
-            raise ValueError(f"groups has shape {np.shape(groups)} but y_true has {n_rows} rows.")
-        seams |= np.diff(pd.factorize(np.asarray(groups))[0]) != 0
-    if isinstance(y_true, pd.Series):
-        index = y_true.index
-        if isinstance(index, pd.MultiIndex):
-            for codes in index.codes[:-1]:
-                seams |= codes[1:] != codes[:-1]
-            index = index.get_level_values(-1)
-        if index.dtype.kind in "iufmM" or isinstance(index, pd.PeriodIndex):
-            seams |= pd.array(index[1:] < index[:-1]).to_numpy(dtype=bool, na_value=False)
-    return seams
-
-
-def _episodes(rows: _Rows, seams: NDArray[np.bool_]) -> pd.DataFrame:
+def _episodes(rows: _Rows, y_true: ArrayLike, groups: ArrayLike | None) -> pd.DataFrame:
     """The label and delay of each fault episode, and whether it was missed."""
     n_rows = len(rows.label)
+    if groups is not None and np.shape(groups) != (n_rows,):
+        raise ValueError(f"groups has shape {np.shape(groups)} but y_true has {n_rows} rows.")
     edges = np.ones(n_rows + 1, dtype=bool)
-    edges[1:-1] = seams | (rows.label[1:] != rows.label[:-1])
+    if n_rows:
+        index = y_true.index if isinstance(y_true, pd.Series) else None
+        order, firsts = Succession.of(n_rows, index, groups).logs()
+        rows = _Rows(**{name: column[order] for name, column in vars(rows).items()})
+        edges[1:-1] = firsts[1:] | (rows.label[1:] != rows.label[:-1])
     starts, ends = np.flatnonzero(edges)[:-1], np.flatnonzero(edges)[1:]
     alarms = np.append(np.flatnonzero(rows.alarm), n_rows)
     first = np.minimum(alarms[np.searchsorted(alarms, starts)], ends)

@@ -117,3 +117,33 @@ def test_on_a_dask_cluster_that_loses_a_worker(paths, tmp_path):
     assert_same_fit(found, fit_joined(detector, paths))
     assert summary.error.isna().all()
     assert scores == pytest.approx(search.fit(X_new, y_new).cv_results_["mean_test_score"])
+
+
+def test_reused_workers_read_and_write_in_the_callers_folder(tmp_path, monkeypatch):
+    for rows in 300, 400:
+        (tmp_path / str(rows)).mkdir()
+        monkeypatch.chdir(tmp_path / str(rows))
+        names = ["1.csv", "2.csv"]
+        for seed, name in enumerate(names):
+            make_dc_motor(rows, 0, random_state=rows + seed)[0].to_csv(name)
+        detector = fit_logs(PCADetector(window_length=2), names, n_jobs=2)
+        expected = fit_logs(PCADetector(window_length=2), names)
+        assert detector.threshold_ == pytest.approx(expected.threshold_)
+        assert predict_logs(detector, names, "out", n_jobs=2).rows.tolist() == [rows, rows]
+        assert sorted(os.listdir("out")) == names
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_workers_warning_reaches_the_caller_once_with_the_files_name(paths, tmp_path, n_jobs):
+    X = pd.read_parquet(paths[0])
+    X.set_axis(X.index[::2].repeat(2)).to_parquet(twice := tmp_path / "twice.parquet")
+    options = {"read": pd.read_parquet, "n_jobs": n_jobs}
+    X.iloc[:5].to_parquet(short := tmp_path / "short.parquet")
+    with pytest.warns(UserWarning, match="twice.parquet: Many rows repeat") as caught:
+        detector = fit_logs(
+            PCADetector(window_length=4), [paths[0], twice], label="label", **options
+        )
+    assert len(caught) == 1
+    with pytest.warns(UserWarning, match="short.parquet: 3 of 5 rows are undecided"):
+        summary = predict_logs(detector, [paths[0], short], tmp_path / "out", **options)
+    assert summary.error.isna().all()

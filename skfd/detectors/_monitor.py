@@ -144,11 +144,12 @@ class Monitor:
         )
 
     def _update_block(self, rows: Any, times: Any, groups: Any) -> pd.DataFrame:
-        rows, clock = as_table(rows), self.detector._clock
+        indexed, rows, clock = isinstance(rows, pd.DataFrame), as_table(rows), self.detector._clock
         index = pd.RangeIndex(len(rows))
         if isinstance(rows, pd.DataFrame):
             index, rows = rows.index, with_time_index(rows)
-            if times is None and all(map(is_time, rows.index[:1])):
+            indexed |= rows.index.name is not None  # other tables have only a column of stamps
+            if times is None and indexed and all(map(is_time, rows.index[:1])):
                 times = rows.index
         times = [None] * len(rows) if times is None else times
         groups = groups if np.ndim(groups) else [groups] * len(rows)
@@ -211,8 +212,11 @@ class Monitor:
             return unmasked(row), time
         if labels == self._names or not self._names:
             return values, time
-        stamps = [k for k, value in enumerate(values) if isinstance(value, _STAMPS)]
-        if len(stamps) == 1 and len(labels) == len(self._names) + 1:
+        spare = len(labels) == len(self._names) + 1
+        stamps = (
+            [k for k, value in enumerate(values) if isinstance(value, _STAMPS)] if spare else []
+        )
+        if len(stamps) == 1:
             values = list(values)
             stamp, _ = values.pop(stamps[0]), labels.pop(stamps[0])
             time = stamp if time is None or isinstance(time, Integral) else time

@@ -17,8 +17,6 @@ def as_table(X: Any) -> Any:
     if isinstance(X, pd.DataFrame):
         return X
     if isinstance(X, np.ndarray):
-        if X.dtype.names and X.ndim == 1:
-            return with_time_index(pd.DataFrame({k: unmasked(X[k]) for k in X.dtype.names}))
         return unmasked(X)
     if isinstance(X, list | tuple | Mapping):
         first = next(iter(X.values() if isinstance(X, Mapping) else X), None)
@@ -42,9 +40,8 @@ def unmasked(values: Any) -> Any:
     if isinstance(values, np.ma.MaskedArray):
         if not np.ma.is_masked(values):
             return values.data
-        values = values.astype(object if values.dtype.kind in "OSU" else values.dtype)
-        blank = values.dtype.type("NaT") if values.dtype.kind in "mM" else np.nan
-        values = np.where(np.ma.getmaskarray(values), blank, values.data)
+        data = values.data if values.dtype.kind in "fiub" else values.data.astype(object)
+        values = np.where(np.ma.getmaskarray(values), np.nan, data)
     if isinstance(values, np.ndarray) and values.dtype.kind == "O":
         return np.where(pd.isna(values), np.nan, values)
     return values

@@ -58,6 +58,13 @@ def advance(
     before: Place | None = above
     if group != last_group:
         before, era, stretch = places.get(group), era + (stretch >= LONG_STRETCH), 0
+        full = before is None and len(places) == MOST_GROUPS
+        if full and next(iter(places.values())).stretch == 1:
+            warnings.warn(
+                f"More than {MOST_GROUPS:,} groups take turns, and a monitor remembers no more, so "
+                "their runs never grow. Share the groups among several monitors.",
+                stacklevel=3,
+            )
 
     if before is None or before is _START:
         link = NEW_RUN

@@ -39,7 +39,7 @@ class Clock:
     def of(cls, unit: str, steps: Floats) -> "Clock | None":
         """Estimate from the steps between neighbouring rows; None if time never advances."""
         sampling = Sampling.of(steps)
-        return sampling and cls(unit, sampling, _is_exact(steps, sampling.step))
+        return cls(unit, sampling, _is_exact(steps, sampling.step)) if sampling else None
 
     @classmethod
     def of_model(cls, model: Any) -> "Clock | None":

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._parameters import check_choice, check_count
 from ._display import COLORS, Display, unwrap
 from ._text import name_ticks
-from ._timeline import Timeline, firsts_of, per_row
+from ._timeline import Timeline, by_machine, firsts_of, per_row
 
 
 class ContributionDisplay(Display):
@@ -102,7 +102,8 @@ class ContributionDisplay(Display):
 
     def _heat_map(self, table: pd.DataFrame) -> None:
         """Each cell holds its rows' peak, and is wider than a pixel, so that none is lost."""
-        ax, time = self.ax_, Timeline.of(table.index, self.groups)
+        table, groups, _ = by_machine(table, self.groups)
+        ax, time = self.ax_, Timeline.of(table.index, groups)
         count = max(int(ax.bbox.width / 2.5), 1)
         columns = time.columns(count)
         firsts = firsts_of(columns)

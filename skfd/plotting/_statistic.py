@@ -14,7 +14,7 @@ from .._parameters import check_choice
 from .._typing import Bools, Floats, Ints
 from ._display import COLORS, MARKERS, Display, healthy_label, unwrap
 from ._text import add_legend, write
-from ._timeline import Timeline, extremes, firsts_of, per_row
+from ._timeline import Timeline, by_machine, extremes, firsts_of, per_row
 
 _COLUMNS = 2000  # at least the pixels across a figure
 _Entries = list[tuple[Artist, Any]]
@@ -78,14 +78,14 @@ class StatisticDisplay(Display):
     def plot(self, ax: Axes | None = None, *, yscale: str = "auto") -> Self:
         """Draw. `yscale` is "linear", "log", or "auto": log if the peak is over 10 thresholds."""
         check_choice("yscale", yscale, "auto", "linear", "log")
-        table = self.diagnosis
-        time = Timeline.of(table.index, self.groups)
+        table, groups, y = by_machine(self.diagnosis, self.groups, self.y)
+        time = Timeline.of(table.index, groups)
         values, limit = (table[name].to_numpy(dtype=float) for name in ("statistic", "threshold"))
         alarm = table["alarm"].to_numpy(dtype=bool)
         shown = table["decided"].to_numpy(dtype=bool) & ~np.isnan(values)
         values = values.clip(max=10 * values[np.isfinite(values)].max(initial=limit.max()))
         predicted = _rows_by_label(table["label"], alarm)
-        true = self._true_faults(alarm)
+        true = _true_faults(y, table["label"][~alarm], len(table), self.normal_label)
         labels = list(dict.fromkeys([*true, *predicted]))
         styles = (
             {label: k for k, label in enumerate(labels)} if len(labels) <= len(MARKERS) else None
@@ -121,14 +121,6 @@ class StatisticDisplay(Display):
         add_legend(ax, entries)
         return self
 
-    def _true_faults(self, alarm: Bools) -> dict[Any, Ints]:
-        if self.y is None:
-            return {}
-        y, normal = per_row("y", self.y, len(alarm)), self.normal_label
-        if normal is None:
-            normal = healthy_label(y, self.diagnosis["label"].iloc[np.flatnonzero(~alarm)[:1]])
-        return _rows_by_label(y, (y.notna() & ~y.isin([normal])).to_numpy())
-
     def _shade(
         self, time: Timeline, columns: Ints, true: dict[Any, Ints], styles: dict[Any, int] | None
     ) -> _Entries:
@@ -163,6 +155,15 @@ class StatisticDisplay(Display):
         texts = [ax.text(x, 0.99, "", ha="center", va="top", size=8, **style) for x in kept]
         write(texts, kept.values())
         return [(self.spans_[0], "true fault")]
+
+
+def _true_faults(y: Any, quiet: pd.Series, n_rows: int, normal: Any) -> dict[Any, Ints]:
+    """The rows of each fault in `y`. `quiet` holds the predicted labels of rows with no alarm."""
+    if y is None:
+        return {}
+    y = per_row("y", y, n_rows)
+    normal = healthy_label(y, quiet.iloc[:1]) if normal is None else normal
+    return _rows_by_label(y, (y.notna() & ~y.isin([normal])).to_numpy())
 
 
 def _rows_by_label(labels: pd.Series, chosen: Bools) -> dict[Any, Ints]:

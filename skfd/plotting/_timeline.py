@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from pandas.api import types
 
 from .._typing import Bools, Floats, Ints
+from ..logs import Succession, time_level
 from ..windows import Sampling, mark_gaps
 from ._text import name_ticks, write
 
@@ -42,7 +44,8 @@ class Timeline:
     def of(cls, index: pd.Index, groups: ArrayLike | None) -> "Timeline":
         if not len(index):
             raise ValueError("There are no rows to plot.")
-        keys = [index.get_level_values(k) for k in range(index.nlevels - 1)]
+        level = time_level(index)
+        keys = [index.get_level_values(k) for k in range(index.nlevels) if k != level]
         if groups is not None:
             keys.append(pd.Index(per_row("groups", groups, len(index))))
         starts = np.arange(len(index)) == 0
@@ -51,7 +54,7 @@ class Timeline:
         named = keys and starts.sum() <= _MOST_NAMED_LOGS
         firsts = np.flatnonzero(starts).tolist() if named else []
         logs = {row: ", ".join(str(key[row]) for key in keys) for row in firsts}
-        times = index.get_level_values(-1)
+        times = index.get_level_values(level)
         times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
         x, label = _places(times)
         steps = np.diff(x)
@@ -84,6 +87,18 @@ class Timeline:
                 text.set(rotation_mode="anchor", fontsize="small")
         ax.set_xlim(self.limits)
         write([ax.xaxis.label], ["rows of each log" if self.logs else self.label])
+
+
+def by_machine(table: pd.DataFrame, groups: Any, y: Any = None) -> tuple[pd.DataFrame, Any, Any]:
+    """The three with each machine's rows together, if several are interleaved."""
+    if table.empty or (groups is None and table.index.nlevels == 1):
+        return table, groups, y
+    order, _ = Succession.of(len(table), table.index, groups).logs()
+    groups, y = (
+        None if values is None else per_row(name, values, len(table)).iloc[order]
+        for name, values in (("groups", groups), ("y", y))
+    )
+    return table.iloc[order], groups, y
 
 
 def per_row(name: str, values: ArrayLike, n_rows: int) -> pd.Series:

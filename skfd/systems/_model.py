@@ -184,6 +184,11 @@ class StateSpaceModel:
         if hasattr(system, "input_labels"):
             import control
 
+            if system.dt is None and control.ss(system).nstates:
+                raise ValueError(
+                    "The system has dt=None, so it may be in continuous or in discrete time. Build "
+                    "it with dt=0 if it is continuous, and else with its sampling period."
+                )
             names = {"input_names": system.input_labels, "output_names": system.output_labels}
             system, fields = control.ss(system), names | fields
         elif hasattr(system, "to_ss"):

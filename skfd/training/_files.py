@@ -1,8 +1,12 @@
 """Training data that lies in many files, which joblib's workers read one at a time."""
 
+import os
+import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,13 +22,53 @@ _Reader = Callable[[Any], pd.DataFrame]
 
 
 @dataclass
+class Workers:
+    """Runs a job for each of some files as if in the caller's process: in its folder, and with
+    its warnings. Each of those is given once, with the file's name."""
+
+    paths: Sequence[Any]
+    n_jobs: int | None
+    relative: bool = False  # whether any job writes to a relative path
+    told: frozenset[str] = frozenset()
+
+    def map(self, jobs: Iterable[tuple[int, Callable[[], Any]]]) -> Iterator[Any]:
+        """Yield the results in order. Each job comes with the number of its file."""
+        relative = self.relative or not all(os.path.isabs(str(path)) for path in self.paths)
+        folder = os.getcwd() if relative else None
+        calls = (delayed(_run)(job, str(self.paths[i]), folder, os.getpid()) for i, job in jobs)
+        for result, caught in Parallel(self.n_jobs, return_as="generator")(calls):
+            for message, category in caught:
+                if message not in self.told:
+                    self.told |= {message}
+                    warnings.warn(message, category, stacklevel=3)
+            yield result
+
+
+def _run(
+    job: Callable[[], Any], path: str, folder: str | None, caller: int
+) -> tuple[Any, list[tuple[str, type[Warning]]]]:
+    """The job's result and its warnings."""
+    if caller != os.getpid():
+        if folder is not None:  # joblib reuses its workers, which stay where they were started
+            with suppress(FileNotFoundError):  # another machine may have its own copy of the files
+                os.chdir(folder)
+    elif threading.current_thread() is not threading.main_thread():
+        return job(), []  # the caller sees these warnings anyway, and threads cannot record them
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = job()
+    told = [(str(each.message), each.category) for each in caught]
+    return result, [(text if path in text else f"{path}: {text}", kind) for text, kind in told]
+
+
+@dataclass
 class LogFiles:
     """Runs tasks on log files, each of which must have the first one's columns and period."""
 
     paths: Sequence[Any]
     label: str | None
     read: _Reader
-    n_jobs: int | None
+    workers: Workers
     columns: list[Any] | None = None
     clock: Clock | None = None
     ordered: bool = True
@@ -33,12 +77,9 @@ class LogFiles:
     def __call__(
         self, tasks: Iterable[Task], cleaning: Cleaning, glitches: list[Ints] | None
     ) -> Iterator[Any]:
-        return self.map(
-            delayed(self._work)(i, job, cleaning, glitches and glitches[i]) for i, job in tasks
+        return self.workers.map(
+            (i, partial(self._work, i, job, cleaning, glitches and glitches[i])) for i, job in tasks
         )
-
-    def map(self, calls: Iterable[Any]) -> Iterator[Any]:
-        return iter(Parallel(self.n_jobs, return_as="generator")(calls))
 
     def table(self, i: int) -> tuple[pd.DataFrame, pd.Series | None]:
         """File i's readings and labels."""

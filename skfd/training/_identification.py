@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._linalg import lower_root
 from .._parameters import check_choice
 from .._typing import Bools, Floats, Ints
 from ..logs import Columns, Log
 from ..systems import Predictor, StateSpaceModel, under_feedback
-from ..windows import BlockMoments, WindowLaw
+from ..windows import FEW_ROWS, BlockMoments, WindowLaw
 from ._data import Training
 from ._from_data import prepare
 
@@ -18,6 +19,8 @@ _EXTRA_PAST = 6  # rows beyond the chosen lags, which shrink a model's bias at l
 _SHORT_LOG = 1000  # rows; in a longer one, a mode that does not settle is an integrator in effect
 _SETTLING = 5  # time constants
 _CLEARLY_BETTER = 0.8  # a lower order must simulate the log with at most this share of the error
+_FORESEEN = 1e-4  # of its steps' variance; an input whose past leaves less adds nothing new
+_ABOVE_FLOOR = 100  # nor if what is left is within this factor of the noise floor, as for a ramp
 
 
 def identify(
@@ -172,6 +175,7 @@ class Plan:
                 f"order={order} leaves no residual: the outputs have {most + 1} values in a "
                 "window, and the order must be lower. Lower it, or raise window_length."
             )
+        _warn_of_weak_inputs(training.log, blocks, inputs[~blocks.frozen[inputs]], order)
         return cls(training.log, blocks, past, ahead, inputs, outputs, direct, order)
 
     def predictor(self, law: WindowLaw) -> Predictor:
@@ -186,4 +190,26 @@ class Plan:
             dt=clock.sampling.step if clock and clock.unit == "seconds" else None,
             input_names=[names[i] for i in self.inputs] if names and distinct else None,
             output_names=[names[i] for i in self.outputs] if names and distinct else None,
+        )
+
+
+def _warn_of_weak_inputs(log: Log, blocks: BlockMoments, inputs: Ints, order: int) -> None:
+    """Name the inputs that are not persistently exciting of order 2n + 1, for n states.
+
+    Such an input follows from the inputs before it: it is a ramp, a few sine waves, or a copy of
+    another. Many models then fit the log, and they differ on any other input.
+    """
+    if not len(inputs) or blocks.length == 1 or blocks.total.count < FEW_ROWS:
+        return
+    law, length = blocks.law, min(2 * order + 1, blocks.length)
+    root = lower_root(law.root[law.positions(range(length), inputs)])
+    steps = np.diag(blocks.total.covariance)[law.positions([1], inputs)]
+    least = np.maximum(_FORESEEN * steps, _ABOVE_FLOOR * blocks.noise_floor[inputs])
+    if len(weak := inputs[np.diag(root)[-len(inputs) :] ** 2 < least]):
+        warnings.warn(
+            f"The input {', '.join(map(log.name, weak.tolist()))} excites the plant too little: it "
+            "follows from its own past or from other inputs, as a sine wave, a ramp or a copy "
+            "does. The model will be wrong for any other way of driving the plant. Give a log in "
+            "which it varies more freely, such as by random steps, or drop it if it is a copy.",
+            stacklevel=6,
         )

@@ -31,7 +31,7 @@ def assert_same(found, expected):
 @settings(max_examples=10)
 @given(
     cuts=st.sets(st.integers(0, 45)),
-    dropped=st.sets(st.integers(20, 40), max_size=2),
+    dropped=st.sets(st.integers(20, 40), max_size=3),
     holes=st.sets(st.integers(0, 140), max_size=8),
     restart=st.integers(0, 5),
 )
@@ -40,7 +40,7 @@ def test_any_way_of_feeding_a_log_equals_diagnose(
 ):
     detector, log = fitted(name)
     log = log.mask(np.isin(np.arange(log.size), list(holes)).reshape(log.shape))
-    log = log.drop(log.index[[row + k for row in dropped for k in range(3)]])
+    log = log.drop(log.index[[row + k for row in dropped for k in range(1 + row % 3)]])
     monitor, parts = detector.monitor(), []
     for k, (first, stop) in enumerate(
         pairwise(sorted({0, len(log)} | {cut for cut in cuts if cut < len(log)}))

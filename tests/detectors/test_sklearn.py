@@ -7,14 +7,15 @@ import pandas as pd
 import pytest
 from sklearn import clone, config_context
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skfd import ParitySpaceDetector, PCADetector, SubspaceIdentifiedDetector
 from skfd.datasets import make_dc_motor
-from skfd.metrics import false_alarm_scorer
+from skfd.metrics import false_alarm_scorer, roc_auc_scorer
 from skfd.model_selection import ContiguousKFold
 from tests.helpers import LEARNED, learned
 
@@ -108,3 +109,39 @@ def test_labels_keep_their_type_and_scores_agree_with_them(labels, dtype):
 def test_without_faulty_rows_it_detects_novelty(given, labels):
     predicted = PCADetector().fit(X.iloc[:2000], given).predict(X_new)
     assert np.mean(predicted == np.where(y_new == "normal", *labels)) > 0.95
+
+
+def test_groups_reach_the_detector_through_a_nested_search():
+    values = np.vstack([make_dc_motor(50, 0, random_state=seed)[0] for seed in range(40)])
+    search = GridSearchCV(PCADetector(), {"window_length": [8]}, cv=ContiguousKFold(2))
+    options = {"params": {"groups": np.arange(2000) // 50}, "scoring": false_alarm_scorer, "cv": 2}
+    with config_context(enable_metadata_routing=True):
+        scores = cross_val_score(search, values, np.zeros(2000), error_score="raise", **options)
+    assert scores.min() > -0.07  # the seams alone would give 0.14
+
+
+@pytest.mark.parametrize("folds", [2, 3, 10])
+@pytest.mark.parametrize("log", [X, X.reset_index(drop=True)], ids=["seconds", "rows"])
+def test_shuffled_folds_are_named(log, folds):
+    cv = KFold(folds, shuffle=True, random_state=0)
+    with pytest.raises((ValueError, UserWarning), match="shuffle=False"):
+        cross_val_score(PCADetector(window_length=4), log, y, cv=cv, error_score="raise")
+
+
+@pytest.mark.parametrize("scoring", [None, false_alarm_scorer])
+def test_a_search_without_labels_says_what_to_pass(scoring):
+    search = GridSearchCV(
+        PCADetector(), {"window_length": [2]}, scoring=scoring, error_score="raise"
+    )
+    with pytest.raises(ValueError, match="needs a label.*np.zeros"):
+        search.fit(X.iloc[:2000])
+
+
+@pytest.mark.parametrize("unknown", [-1, 2])
+@pytest.mark.parametrize("rows", [2000, None], ids=["healthy", "with faults"])
+def test_roc_auc_is_that_of_the_statistic_whatever_the_classes(unknown, rows):
+    faulty, faulty_new = (1 * (labels != "normal") for labels in (y, y_new))
+    detector = PCADetector(window_length=2, unknown_label=unknown)
+    detector.fit(X.iloc[:rows], faulty.iloc[:rows])
+    expected = roc_auc_score(faulty_new, detector.diagnose(X_new).statistic)
+    assert roc_auc_scorer(detector, X_new, faulty_new) == pytest.approx(expected)

@@ -202,3 +202,17 @@ def test_mistakes_are_named(ax, motor):
         ContributionDisplay.from_estimator(StandardScaler(), X, ax=ax)
     with pytest.raises(TypeError, match="GridSearchCV"):
         WindowLengthDisplay.from_estimator(detector, ax=ax)
+
+
+def test_interleaved_machines_are_drawn_one_after_the_other():
+    logs = [make_dc_motor(200, 40, random_state=seed) for seed in range(2)]
+    X, y = (pd.concat(tables, keys=["a", "b"]) for tables in zip(*logs, strict=True))
+    detector, drawn = PCADetector(window_length=3).fit(X, y), []
+    for log, labels in (X, y), (X.swaplevel().sort_index(), y.swaplevel().sort_index()):
+        first, second = Figure().subplots(2)
+        curve = StatisticDisplay.from_estimator(detector, log, labels, ax=first)
+        heat = ContributionDisplay.from_estimator(detector, log, ax=second, kind="time")
+        spans = [path.vertices for span in curve.spans_ for path in span.get_paths()]
+        drawn.append((curve.line_.get_xydata(), spans, heat.image_.get_array().filled(0)))
+    for found, expected in zip(*drawn, strict=True):
+        assert_allclose(found, expected)

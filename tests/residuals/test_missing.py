@@ -43,11 +43,25 @@ def test_the_residual_is_the_shortest_that_the_missing_values_allow(cells):
 @pytest.mark.parametrize("accumulator", [None, Ewma()])
 def test_patchy_sensors_keep_the_rate_and_the_labels(kind, accumulator):
     log = holes(X_new, 0.1)
+    if kind == "smoothed":  # labels need the inputs; the next test does without them
+        log["voltage"] = X_new.voltage
     found = learned(kind, window_length=8, accumulator=accumulator).fit(X, y).diagnose(log)
     assert found.decided.mean() > 0.99
     assert 0.003 < false_alarm_rate(y_new, found.label) < 0.02
     settled = np.arange(len(log)) % 1000 >= 50  # gathered evidence takes time to change its mind
     assert isolation_rate(y_new[settled], found.label[settled]) > 0.97
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_an_identified_filter_decides_with_inputs_and_outputs_missing(seed):
+    healthy = make_dc_motor(5000, 0, random_state=seed)[0]
+    detector = learned("smoothed", window_length=6).fit(healthy)
+    log, faulty = X_new.iloc[8000:10_500], y_new.iloc[8000:10_500] != "normal"
+    found = detector.diagnose(patchy := holes(log, 0.3))
+    assert found.decided[patchy.notna().all(axis=1)].iloc[10:].mean() > 0.99
+    assert found.alarm[~faulty].mean() < 0.025
+    assert found.alarm[faulty].mean() > 0.7
+    assert detector.diagnose(log.assign(voltage=np.nan)).alarm.mean() < 0.025
 
 
 @pytest.mark.parametrize("kind", LEARNED)

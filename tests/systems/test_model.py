@@ -92,3 +92,10 @@ def test_a_model_cannot_be_changed_in_place():
         model.A[0, 0] = 2
     with pytest.raises(ValueError, match="no output 'speed'"):
         model.with_faults(sensors="speed")
+
+
+def test_a_system_with_no_time_base_is_refused_unless_it_is_static():
+    control = pytest.importorskip("control")
+    with pytest.raises(ValueError, match="dt=None.*dt=0"):
+        StateSpaceModel.from_system(control.ss(0.9, 1, 1, 0, None), dt=1)
+    assert StateSpaceModel.from_system(control.tf(2, 1), dt=1).D.item() == 2

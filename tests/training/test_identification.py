@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from skfd import StateSpaceModel, identify
 from skfd.systems import KalmanFilter, toeplitz
-from tests.helpers import closed_loop
+from tests.helpers import closed_loop, learned
 
 PLANT = StateSpaceModel([[0.8, 0.4], [-0.3, 0.7]], [0.2, 1], [[1, 0], [0.5, 1]], Q=0.04, R=0.09)
 
@@ -72,3 +73,37 @@ def test_a_log_shorter_than_the_plant_takes_to_settle_is_warned_of():
     with pytest.warns(UserWarning, match="does not settle within the log's 300 rows"):
         model = identify(log, [0], order=1, integrators=False)
     assert (model.C @ model.B / (1 - model.A) + model.D).item() == pytest.approx(1, rel=0.15)
+
+
+ROWS = np.arange(2000)
+
+
+def driven_by(**inputs):
+    lag = StateSpaceModel([[0.8, 0], [0.1, 0.9]], [0.2, 0], np.eye(2), R=0.05**2)
+    outputs = lag.simulate(sum(inputs.values()), random_state=0)
+    return pd.DataFrame(outputs, columns=["a", "b"]).assign(**inputs)
+
+
+@pytest.mark.parametrize(
+    "weak",
+    [5 * np.sin(0.3 * ROWS), (5 * np.sin(0.3 * ROWS)).round(3), ROWS / 100, (-1.0) ** ROWS, None],
+    ids=["sine", "rounded sine", "ramp", "alternating", "copy"],
+)
+def test_an_input_that_excites_too_little_is_named(weak):
+    rich = np.random.default_rng(0).normal(size=len(ROWS))
+    X = driven_by(rich=rich, weak=2 * rich if weak is None else weak)
+    with pytest.warns(UserWarning, match="input 'weak' excites"):
+        identify(X, ["rich", "weak"])
+    with pytest.warns(UserWarning, match="input 'weak' excites"):
+        learned("parity", ["rich", "weak"], window_length=4).fit(X)
+
+
+@pytest.mark.parametrize(
+    "u",
+    [1.0 * (ROWS // 100 % 2), np.sin(np.outer(ROWS, [0.05, 0.4, 1, 1.7, 2.5])).sum(axis=1)],
+    ids=["steps", "five sines"],
+)
+def test_steps_or_enough_sines_give_the_gains_and_no_warning(u):
+    model = identify(driven_by(u=u), ["u"])
+    gains = model.C @ np.linalg.solve(np.eye(model.n_states) - model.A, model.B) + model.D
+    assert gains.ravel() == pytest.approx([1, 1], abs=0.1)
