@@ -76,9 +76,15 @@ def test_report():
 @given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 1), st.booleans()), max_size=40))
 def test_delay_agrees_with_a_loop(rows):
     rows = [(0, 0, False), *rows, (1, 0, False)]
+    # Two machines take turns. After 20 rows on end of either, both start a new log.
+    logs, era = {}, 0
+    for group, turn in groupby(rows, key=lambda row: row[1]):
+        logs.setdefault((era, group), []).extend(turn := list(turn))
+        era += len(turn) >= 20
     delays = [
         [*(alarm for *_, alarm in episode), True].index(True)
-        for (label, _), episode in groupby(rows, key=lambda row: row[:2])
+        for log in logs.values()
+        for label, episode in groupby(log, key=lambda row: row[0])
         if label
     ]
     y_true, groups, y_pred = zip(*rows, strict=True)

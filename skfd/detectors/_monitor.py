@@ -115,13 +115,11 @@ class Monitor:
             For a row, a named tuple with the columns of `diagnose`: `statistic`, `threshold`,
             `alarm`, `label`, `magnitude` and `decided`. For a block, that DataFrame.
         """
-        if len(getattr(row, "shape", ())) > 1 or (
-            isinstance(row, list) and row and np.ndim(row[0])
-        ):
-            return self._update_block(row, time, group)
-        if time is None and isinstance(row, pd.Series) and is_time(row.name):
-            time = row.name
-        if type(row) is not np.ndarray:
+        if type(row) is not np.ndarray or row.ndim > 1:
+            if len(getattr(row, "shape", ())) > 1 or (
+                isinstance(row, list) and row and np.ndim(row[0])
+            ):
+                return self._update_block(row, time, group)
             row, time = self._by_position(row, time)
         values, detector = self._values(row), self.detector
         link, place = advance(self._places, time, group, detector._clock)
@@ -204,6 +202,7 @@ class Monitor:
         """A row's values in the order of fit, and its time: a lone stamp among them is that."""
         if isinstance(row, pd.Series):
             labels, values = row.index.tolist(), row.to_numpy()
+            time = row.name if time is None and is_time(row.name) else time
         elif isinstance(row, Mapping):
             if not self._names:
                 raise ValueError("The detector was fitted without column names, so give an array.")

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._typing import Bools, Floats, Ints
 from ..windows import mark_gaps, recent_steps
 from ._machines import Succession
-from ._time import Clock, grid_is_exact, is_double
+from ._time import Clock, grid_is_exact, is_double, is_single
 
 REPEATED_SHARE = 0.4  # of the steps; half of them are zero if two machines share their stamps
 REPEATED_STAMPS = (
@@ -27,6 +27,7 @@ SHUFFLED_FOLDS = (
     "ContiguousKFold."
 )
 _FEWEST_STEPS = 10  # fewer say too little about a period to complain of it
+_USUAL_SHARE = 0.4  # of the steps; rounding leaves at least half of them at the usual one
 _STRETCH = 100  # rows over which jitter and lost rows average out
 _OTHER_PERIOD = 1.7  # stretches differ by less than this through rounding and lost rows
 
@@ -77,9 +78,8 @@ class Layout:
             _check_one_period(steps[~seams], clock, training)
         if not disorder and (lost := is_double(steps, step) & ~seams).any():
             lost[lost] = grid_is_exact(judge, rows.integers, np.broadcast_to(step, len(lost))[lost])
-        repeated = len(within) >= _FEWEST_STEPS and np.mean(within == 0) >= REPEATED_SHARE
         starts, places = _place_rows(rows.order(seams), np.r_[True, seams], np.r_[False, lost])
-        return cls(starts, places, clock, disorder, REPEATED_STAMPS if repeated else None)
+        return cls(starts, places, clock, disorder, _doubt(within, clock))
 
     @classmethod
     def of_one_machine(cls, starts: Bools, after_loss: Bools) -> "Layout":
@@ -140,7 +140,7 @@ def _check_period(clock: Clock, usual: Clock, applies: bool, steps: Floats) -> N
             stacklevel=6,
         )
         return
-    uneven = np.mean(is_double(2 * steps, clock.sampling.step)) < 0.5
+    uneven = np.mean(is_single(steps, clock.sampling.step)) < _USUAL_SHARE
     cure = SHUFFLED_FOLDS if uneven else "Resample the log, or fit on logs with its period."
     raise ValueError(f"{message} {cure}")
 
@@ -156,6 +156,24 @@ def _check_one_period(steps: Floats, clock: Clock, training: bool) -> None:
         if training:
             raise ValueError(message)
         warnings.warn(message, stacklevel=6)
+
+
+def _doubt(steps: Floats, clock: Clock | None) -> str | None:
+    """Say why rows that are in order may still not follow each other, if anything does."""
+    if len(steps) < _FEWEST_STEPS or (clock and clock.exact):
+        return None
+    if np.mean(steps == 0) >= REPEATED_SHARE:
+        return REPEATED_STAMPS
+    if clock is None or np.mean(is_single(steps, clock.sampling.step)) >= _USUAL_SHARE:
+        return None
+    forward = steps[steps > 0]
+    multiples = forward / forward.min()
+    if not np.allclose(multiples, multiples.round()):
+        return None
+    return (
+        f"The rows lie on a grid of {clock.say(forward.min())}, but so many are absent that they "
+        f"do not follow each other at any one period. Resample the log. {SHUFFLED_FOLDS}"
+    )
 
 
 def _disorder(steps: Floats, seams: Bools) -> str | None:

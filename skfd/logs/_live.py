@@ -88,9 +88,9 @@ def advance(
             repeats += 1
         usual = clock.sampling.step if clock and applies else _median(steps)
         link = NEXT_ROW if 0 <= step <= GAP_STEPS * usual else NEW_RUN
-        if is_double(step, usual) and grid_is_exact(clock, unit == "rows", usual):
+        if step > usual and is_double(step, usual) and grid_is_exact(clock, unit == "rows", usual):
             link = AFTER_LOST_ROW
-    return link, Place(group, unit, now, steps, repeats, stretch + 1, era, skips)
+    return link, Place._make((group, unit, now, steps, repeats, stretch + 1, era, skips))
 
 
 def remember(places: dict[Any, Place], place: Place) -> tuple[Any, ...]:

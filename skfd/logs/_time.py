@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ..windows import Sampling, mark_gaps
 
 TIME_NAME = re.compile(r"\s*(t|time|timestamp|date|datetime|index)\b", re.IGNORECASE)
@@ -68,6 +68,11 @@ class Clock:
         return any(stamps.sampling.agrees_with(Sampling(step * k, period * k)) for k in _UNITS)
 
 
+def is_single(steps: Floats, usual_step: float) -> Bools:
+    """Mark the steps that are the usual one, up to jitter."""
+    return np.abs(steps - usual_step) < _JITTER * usual_step
+
+
 def is_double(steps: Any, usual_step: Any) -> Any:
     """Mark the steps that are twice the usual one."""
     return abs(steps - 2 * usual_step) < _JITTER * usual_step
@@ -94,7 +99,7 @@ def _is_exact(steps: Floats, usual_step: float) -> bool:
         return True
     steps = steps[~mark_gaps(steps, usual_step)]
     double = is_double(steps, usual_step)
-    if np.mean(double | is_double(steps + usual_step, usual_step)) < 1 - _STRAYS:
+    if np.mean(double | is_single(steps, usual_step)) < 1 - _STRAYS:
         return False
     intervals = np.diff(np.flatnonzero(double))
     if len(intervals) < _FEWEST_INTERVALS:

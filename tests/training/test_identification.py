@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 from skfd import StateSpaceModel, identify
 from skfd.systems import KalmanFilter, toeplitz
@@ -100,10 +101,13 @@ def test_an_input_that_excites_too_little_is_named(weak):
 
 @pytest.mark.parametrize(
     "u",
-    [1.0 * (ROWS // 100 % 2), np.sin(np.outer(ROWS, [0.05, 0.4, 1, 1.7, 2.5])).sum(axis=1)],
-    ids=["steps", "five sines"],
+    [
+        1.0 * (ROWS // 100 % 2),
+        lfilter([0.01], [1, -1.9, 0.9025], np.random.default_rng(0).normal(size=len(ROWS))) * 5,
+    ],
+    ids=["steps", "smooth noise"],
 )
-def test_steps_or_enough_sines_give_the_gains_and_no_warning(u):
+def test_steps_or_smooth_noise_give_the_gains_and_no_warning(u):
     model = identify(driven_by(u=u), ["u"])
     gains = model.C @ np.linalg.solve(np.eye(model.n_states) - model.A, model.B) + model.D
     assert gains.ravel() == pytest.approx([1, 1], abs=0.1)
