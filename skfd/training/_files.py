@@ -1,21 +1,64 @@
 """Training data that lies in many files, which joblib's workers read one at a time."""
 
+import os
+import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from sklearn.utils import check_array
 
 from .._typing import Ints
-from ..logs import ARRAY_CHECKS, Clock, Log, check_numeric
+from ..logs import Clock, Log, as_table
 from ._cleaned_log import CleanedLog, Cleaning
 from ._data import Task
 
 _Reader = Callable[[Any], pd.DataFrame]
+
+
+@dataclass
+class Workers:
+    """Runs a job for each of some files as if in the caller's process: in its folder, and with
+    its warnings. Each of those is given once, with the file's name."""
+
+    paths: Sequence[Any]
+    n_jobs: int | None
+    relative: bool = False  # whether any job writes to a relative path
+    told: frozenset[str] = frozenset()
+
+    def map(self, jobs: Iterable[tuple[int, Callable[[], Any]]]) -> Iterator[Any]:
+        """Yield the results in order. Each job comes with the number of its file."""
+        relative = self.relative or not all(os.path.isabs(str(path)) for path in self.paths)
+        folder = os.getcwd() if relative else None
+        calls = (delayed(_run)(job, str(self.paths[i]), folder, os.getpid()) for i, job in jobs)
+        for result, caught in Parallel(self.n_jobs, return_as="generator")(calls):
+            for message, category in caught:
+                if message not in self.told:
+                    self.told |= {message}
+                    warnings.warn(message, category, stacklevel=3)
+            yield result
+
+
+def _run(
+    job: Callable[[], Any], path: str, folder: str | None, caller: int
+) -> tuple[Any, list[tuple[str, type[Warning]]]]:
+    """The job's result and its warnings."""
+    if caller != os.getpid():
+        if folder is not None:  # joblib reuses its workers, which stay where they were started
+            with suppress(FileNotFoundError):  # another machine may have its own copy of the files
+                os.chdir(folder)
+    elif threading.current_thread() is not threading.main_thread():
+        return job(), []  # the caller sees these warnings anyway, and threads cannot record them
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = job()
+    told = [(str(each.message), each.category) for each in caught]
+    return result, [(text if path in text else f"{path}: {text}", kind) for text, kind in told]
 
 
 @dataclass
@@ -25,7 +68,7 @@ class LogFiles:
     paths: Sequence[Any]
     label: str | None
     read: _Reader
-    n_jobs: int | None
+    workers: Workers
     columns: list[Any] | None = None
     clock: Clock | None = None
     ordered: bool = True
@@ -34,17 +77,14 @@ class LogFiles:
     def __call__(
         self, tasks: Iterable[Task], cleaning: Cleaning, glitches: list[Ints] | None
     ) -> Iterator[Any]:
-        return self.map(
-            delayed(self._work)(i, job, cleaning, glitches and glitches[i]) for i, job in tasks
+        return self.workers.map(
+            (i, partial(self._work, i, job, cleaning, glitches and glitches[i])) for i, job in tasks
         )
-
-    def map(self, calls: Iterable[Any]) -> Iterator[Any]:
-        return iter(Parallel(self.n_jobs, return_as="generator")(calls))
 
     def table(self, i: int) -> tuple[pd.DataFrame, pd.Series | None]:
         """File i's readings and labels."""
         with _naming(self.paths[i]):
-            X = self.read(self.paths[i])
+            X = as_table(self.read(self.paths[i]))
             if self.label is not None and self.label not in X:
                 raise ValueError(f"It has no label column {self.label!r}, only {list(X.columns)}.")
             y = None if self.label is None else X[self.label]
@@ -70,14 +110,13 @@ class LogFiles:
     def open(self, i: int) -> tuple[Log, Ints, list[Any]]:
         X, y = self.table(i)
         with _naming(self.paths[i]):
-            check_numeric(X)
-            log = Log.of(X, check_array(X, input_name="X", **ARRAY_CHECKS), None, self.clock)
+            log = Log.of(X, None, self.clock)
             if self.ordered:
                 log.require_order()
         if y is None:
-            return log, np.zeros(len(X), dtype=np.intp), [None]
+            return log, np.zeros(len(log.values), dtype=np.intp), [None]
         codes, labels = pd.factorize(y)
-        return log, codes, labels.tolist()
+        return log, log.layout.spread(codes), labels.tolist()
 
     def _work(
         self, i: int, job: Callable[[CleanedLog], Any], cleaning: Cleaning, glitches: Any
