@@ -18,6 +18,16 @@ def listed(items: Iterable[object], limit: int = 6) -> str:
     return ", ".join(names[:limit]) + (f" and {len(names) - limit} more" if names[limit:] else "")
 
 
+def joined(items: Iterable[object], limit: int = 6) -> str:
+    """As `listed`, with "and" before the last."""
+    *first, last = names = list(map(str, items))
+    return (
+        listed(names, limit)
+        if len(names) > limit or not first
+        else f"{', '.join(first)} and {last}"
+    )
+
+
 def share(part: float) -> str:
     """A percentage that never rounds to none or all."""
     return "<0.1%" if 0 < part < 0.001 else ">99.9%" if 0.999 < part < 1 else f"{part:.1%}"

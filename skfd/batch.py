@@ -22,8 +22,7 @@ from ._atomic import replacing
 from .detectors import BaseDetector
 from .io import read_log
 from .logs import Targets, as_table, with_time_index
-from .training import LogFiles, Training
-from .training._files import Workers
+from .training import LogFiles, Training, Workers
 
 __all__ = ["fit_logs", "predict_logs"]
 

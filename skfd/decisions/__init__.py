@@ -4,6 +4,7 @@ Only the names in `__all__` are public. The others are shared within skfd, and m
 """
 
 from ._accumulators import (
+    EWMA_CEILING,
     Accumulator,
     ClampedRecursion,
     Cusum,
@@ -15,7 +16,7 @@ from ._accumulators import (
 from ._chain import Chain, ChainState, Decisions
 from ._isolation import MIN_WINDOWS, AngleIsolator, Isolator, LikelihoodIsolator, SignalIsolator
 from ._joint import FusedResiduals, FusedState
-from ._levels import LevelWatch
+from ._levels import LevelState, LevelWatch
 from ._mixture import MixtureTest
 from ._noise import MixtureNoise, intrinsic_accuracy, relative_accuracy
 from ._sensors import MIN_SENSORS, SensorWatch

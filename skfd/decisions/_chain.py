@@ -112,12 +112,6 @@ class Chain:
         """How many values a fault is told by: the residuals, then any levels."""
         return self.generator.size + (len(self.operating.outputs) if self.operating else 0)
 
-    @property
-    def looks_back(self) -> bool:
-        """Whether a row's decision depends on the rows before it."""
-        remembering = self.generator.is_filtered or self.accumulator or self.operating
-        return self.generator.length > 1 or bool(remembering)
-
     @cached_property
     def _discount(self) -> Discount | None:
         if self.allowance is None:

@@ -37,16 +37,23 @@ class LevelWatch:
 
     `median` is the healthy rows' energy. The means keep a share `keep` from row to row, which is 0
     without an accumulator. No row counts for more than `ceilings`, so that an alarm clears soon.
+    Unless the rows come `in_order`, each is judged by itself.
     """
 
     median: float
     keep: float
+    in_order: bool
     limits: Floats
     ceilings: Floats
 
     @classmethod
     def fit(
-        cls, runs: Sequence[Deviations], drifts: Floats, halflife: float | None, rate: float
+        cls,
+        runs: Sequence[Deviations],
+        drifts: Floats,
+        halflife: float | None,
+        rate: float,
+        in_order: bool,
     ) -> "LevelWatch":
         """Calibrate on held-out runs, so that a share `rate` of the rows exceed 1.
 
@@ -55,7 +62,7 @@ class LevelWatch:
         """
         median = max(float(np.median(np.concatenate([run.energy for run in runs]))), 1e-3)
         keep, none = 0.5 ** (1 / halflife) if halflife else 0.0, np.full(len(drifts), np.inf)
-        watch = cls(median, keep, np.ones(len(drifts)), none)
+        watch = cls(median, keep, in_order, np.ones(len(drifts)), none)
         means = np.vstack([watch._average(run, None)[0] for run in runs])
         healthy = _expand(means)
 
@@ -72,7 +79,7 @@ class LevelWatch:
         least[0] = (drifts[0] + least[1 : (len(limits) + 1) // 2].max()) / median
         limits = np.maximum(limits, least)
         ceilings = EWMA_CEILING * _compress(limits) if keep else np.full(len(limits), _HUGE)
-        return cls(median, keep, limits, ceilings)
+        return cls(median, keep, in_order, limits, ceilings)
 
     def __call__(
         self, deviations: Deviations, state: LevelState | None
@@ -92,7 +99,7 @@ class LevelWatch:
         state = state or LevelState(own[0], 0 * own[0], np.zeros(len(self.limits)))
         offsets = low_pass(own, _SETTLING, state.offsets)
         moves = np.square(own - np.vstack([state.offsets, offsets[:-1]]))
-        unrest = low_pass(moves, _SETTLING, state.unrest)
+        unrest = low_pass(moves, _SETTLING, state.unrest) * self.in_order
         evidence = np.empty((len(own), len(self.limits)))
         evidence[:, 0] = np.log1p(found.energy / self.median) - _USUAL
         evidence[:, 1:] = np.arcsinh(np.hstack([own / np.sqrt(1 + unrest), found.alone]))

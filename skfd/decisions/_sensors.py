@@ -10,7 +10,6 @@ import numpy as np
 from scipy import signal
 
 from .._typing import Floats
-from ._accumulators import EWMA_CEILING
 from ._thresholds import tail_quantile
 
 MIN_SENSORS = 5  # with fewer, the sum hides little, and sharing the false alarms costs more
@@ -33,15 +32,20 @@ class SensorWatch:
     gain: float = 1.0
 
     @classmethod
-    def fit(cls, healthy: Floats, halflife: float, rate: float, threshold: float) -> "SensorWatch":
-        """Calibrate on held-out surprises, so that a share `rate` exceeds `threshold`."""
+    def fit(
+        cls, healthy: Floats, halflife: float, rate: float, threshold: float, ceiling: float
+    ) -> "SensorWatch":
+        """Calibrate on held-out surprises, so that a share `rate` exceeds `threshold`.
+
+        No row counts for more than `ceiling` times the limit, so that any alarm clears soon.
+        """
         # A sensor that kept still while healthy is taken to be as noisy as the fit assumed.
         watch = cls(healthy.mean(axis=0), healthy.std(axis=0).clip(min=1), 0.5 ** (1 / halflife))
         limit = tail_quantile(watch(healthy, None)[0], rate)
-        for _ in range(3):  # the ceiling makes any alarm clear within two half-lives
-            watch = replace(watch, ceiling=EWMA_CEILING * limit)
+        for _ in range(3):
+            watch = replace(watch, ceiling=ceiling * limit)
             limit = max(tail_quantile(watch(healthy, None)[0], rate), limit / 2, _LOWEST_LIMIT)
-        return replace(watch, ceiling=EWMA_CEILING * limit, gain=threshold / limit)
+        return replace(watch, ceiling=ceiling * limit, gain=threshold / limit)
 
     def __call__(self, surprise: Floats, state: Floats | None) -> tuple[Floats, Floats | None]:
         if not len(surprise):

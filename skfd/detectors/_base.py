@@ -216,7 +216,11 @@ class BaseDetector(
     def fault_vectors_(self) -> Floats:
         """Each known fault's mean whitened residual, shape (n_faults, n_residuals)."""
         isolator = self._chain.isolator
-        return np.empty((0, self._n_features_out)) if isolator is None else isolator.vectors
+        return (
+            np.empty((0, self._n_features_out))
+            if isolator is None
+            else isolator.vectors[:, : self._n_features_out]
+        )
 
     @property
     def window_length_(self) -> int:

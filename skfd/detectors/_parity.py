@@ -18,10 +18,10 @@ from ..residuals import WindowResiduals, parity_projection
 from ..systems import StateSpaceModel
 from ..training import Design, Plan, Plant, Training, learned_design, mode_tellers, prepare
 from ..windows import WindowLaw
-from ._base import BaseDetector
+from ._learned import LearnedDetector
 
 
-class ParitySpaceDetector(BaseDetector):
+class ParitySpaceDetector(LearnedDetector):
     """Detect faults in the parity space: what no initial state or disturbance can explain.
 
     The residual is r = Wᵀ (Y - H_u U) over a window, with Wᵀ [O H_d] = 0, whitened.
@@ -49,6 +49,8 @@ class ParitySpaceDetector(BaseDetector):
 
     Attributes
     ----------
+    operating_points_ : str
+        What was found, in words.
     order_ : int
 
     Examples

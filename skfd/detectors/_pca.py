@@ -14,13 +14,13 @@ from ..logs import Columns
 from ..residuals import WindowResiduals
 from ..training import Design, Training, learned_design, mode_tellers, prepare
 from ..windows import WindowLaw
-from ._base import BaseDetector
+from ._learned import LearnedDetector
 
 # A component belongs to the system if its variance is this many times the noise and the next one's.
 _ABOVE_NOISE, _ABOVE_NEXT = 10, 3
 
 
-class PCADetector(BaseDetector):
+class PCADetector(LearnedDetector):
     """Detect faults in the minor components of stacked windows. Needs no inputs or model.
 
     The leading components count as the system and are ignored; the rest are whitened. A change
@@ -41,6 +41,8 @@ class PCADetector(BaseDetector):
 
     Attributes
     ----------
+    operating_points_ : str
+        What was found, in words.
     n_components_ : int
 
     Examples

@@ -9,10 +9,10 @@ from ..residuals import InnovationResiduals, LinearGenerator, WindowResiduals, p
 from ..systems import KalmanFilter
 from ..training import Design, Plan, Training, learned_design, mode_tellers, prepare
 from ..windows import WindowLaw
-from ._base import BaseDetector
+from ._learned import LearnedDetector
 
 
-class SubspaceIdentifiedDetector(BaseDetector):
+class SubspaceIdentifiedDetector(LearnedDetector):
     """Identify a state-space model from the healthy rows, and detect departures from it.
 
     Parameters
@@ -33,6 +33,8 @@ class SubspaceIdentifiedDetector(BaseDetector):
 
     Attributes
     ----------
+    operating_points_ : str
+        What was found, in words.
     model_ : StateSpaceModel
         The identified model, with its noise, in the log's own units.
     order_ : int

@@ -30,6 +30,7 @@ def describe(detector: BaseDetector) -> dict[str, Any]:
         "normal_label": detector.normal_label_,
         "faults": detector.fault_labels_.tolist(),
         "reading": getattr(detector, "reading_", {}),
+        "operating_points": getattr(detector, "operating_points_", None),
     }
 
 
@@ -43,6 +44,7 @@ def readable(facts: dict[str, Any]) -> dict[str, object]:
         "inputs": listed(facts["inputs"], 8),
         "period": None if unit is None else f"{facts['period']:.6g}{unit}",
         "window": count(facts["window_length"], "row"),
+        "plant": facts["operating_points"],
         "order": facts["order"],
         "components": facts["n_components"],
         "accumulator": facts["accumulator"],

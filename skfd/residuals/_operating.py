@@ -12,13 +12,15 @@ from ..windows import solve_missing
 from ._input_basis import BasisState, Features, InputBasis
 
 TAIL_DOF = 4  # of the Student law that rows are weighed by, so that outliers count for little
+_USUAL = 0.75  # the mean energy of one healthy sensor, which a missing one counts for
 
 
 class Deviations(NamedTuple):
     """How far some rows lie from what their mode expects, with a column per output.
 
     `errors` are in the outputs' standard deviations over the whole log, and NaN where unknown.
-    `white` are those errors whitened, and `energy` is their squared length. `own` is the offset
+    `white` are those errors whitened, and `energy` is their squared length, but for large
+    entries counting less, so that one sensor with long tails cannot set it. `own` is the offset
     that each sensor shows against all the others, and `alone` its error with no regard to them,
     both in healthy standard deviations.
     """
@@ -79,7 +81,7 @@ class Mode:
         return Deviations(
             errors,
             white,
-            energy + (size - seen),  # a missing sensor counts as a usual one
+            TAIL_DOF * np.log1p(white**2 / TAIL_DOF).sum(axis=1) + _USUAL * (size - seen),
             np.where(missing, 0, pull @ self.whitener / np.linalg.norm(self.whitener, axis=0)),
             scaled / spread,
             np.log(self.share) - misfit / 2,

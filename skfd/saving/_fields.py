@@ -121,7 +121,8 @@ def positions(length: str, among: str) -> Field:
 
     def check(value: Any, sizes: Sizes) -> None:
         array(length, "i").check(value, sizes)
-        limit = size_of(among, sizes)
+        # A fusion's member learns its number of columns from its own fields, so later.
+        limit = math.inf if among == "m" and "m" not in sizes else size_of(among, sizes)
         require(((value >= 0) & (value < limit)).all(), f"points outside 0 to {limit - 1}")
         require(len(np.unique(value)) == len(value), "holds a position twice")
 

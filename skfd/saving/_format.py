@@ -54,7 +54,7 @@ _COLUMNS = {"inputs": positions("k", "m"), "outputs": positions("p", "m")}
 _MODEL = instance(systems.StateSpaceModel, apart=True)
 _FUNCTION = instance(systems.Function)
 _SUBSPACES = instance(decisions.Subspaces)
-_FAULT_VECTORS = array("f, r")
+_FAULT_VECTORS = array("f, symptoms")
 _SHARED = (
     "window_length false_alarm_rate threshold isolation normal_label unknown_label accumulator"
 )
@@ -78,13 +78,17 @@ def _detector(kind: type, parameters: str, **fitted: Field) -> Part:
 
 
 DETECTORS = {
-    "PCADetector": _detector(detectors.PCADetector, "n_components", n_components_=count()),
+    "PCADetector": _detector(
+        detectors.PCADetector, "n_components operating_points", n_components_=count()
+    ),
     "ParitySpaceDetector": _detector(
-        detectors.ParitySpaceDetector, "model inputs order covariance random_state", order_=count()
+        detectors.ParitySpaceDetector,
+        "model inputs order covariance random_state operating_points",
+        order_=count(),
     ),
     "SubspaceIdentifiedDetector": _detector(
         detectors.SubspaceIdentifiedDetector,
-        "inputs order initial_state",
+        "inputs order initial_state operating_points",
         model_=_MODEL,
         order_=count(),
     ),
@@ -215,6 +219,60 @@ _GENERATORS = {
     ),
 }
 
+_OPERATING = {
+    "operating_points": Part(
+        residuals.OperatingPoints,
+        {
+            "basis": instance(residuals.InputBasis),
+            "outputs": positions("levels", "m"),
+            "means": array("levels"),
+            "scales": array("levels", positive=True),
+            "modes": sequence(instance(residuals.Mode), "modes"),
+            "tellers": positions("tellers", "drivers"),
+            "settings": array("modes, tellers"),
+        },
+        rule=rules.operating_points,
+    ),
+    "input_basis": Part(
+        residuals.InputBasis,
+        {
+            "columns": positions("drivers", "m"),
+            **dict.fromkeys(["means", "low", "high"], array("drivers")),
+            "scales": array("drivers", positive=True),
+            "curved": positions("curved", "drivers"),
+            "centres": array("_, curved"),
+            "width": _POSITIVE,
+            "keeps": array("filters"),
+        },
+        rule=rules.input_basis,
+    ),
+    "mode": Part(
+        residuals.Mode,
+        {
+            "share": _POSITIVE,
+            "coefficients": array("features, levels"),
+            "leverage": array("features, features"),
+            "settling": array("filters, filters"),
+            "covariance": array("levels, levels"),
+            "variances": array("levels", positive=True),
+        },
+        rule=rules.mode,
+    ),
+    "level_watch": Part(
+        decisions.LevelWatch,
+        {
+            "median": _POSITIVE,
+            "keep": number(above=-1, most=1),
+            "in_order": _FLAG,
+            **dict.fromkeys(["limits", "ceilings"], array("1+2*levels", positive=True)),
+        },
+    ),
+    "allowance": Part(
+        residuals.Allowance,
+        {"drifts": array("m, _"), "spreads": array("m"), "ignored": positions("_", "m")},
+    ),
+}
+
 _TESTS = {
     "energy_test": Part(decisions.Energy, {"idle": count()}),
     "subspace_test": Part(decisions.BestSubspace, {"subspaces": _SUBSPACES, "by_p_value": _FLAG}),
@@ -278,8 +336,8 @@ _ISOLATORS = {
         decisions.LikelihoodIsolator,
         {
             "vectors": _FAULT_VECTORS,
-            "axes": array("f, r, r"),
-            "variances": array("f, r", positive=True),
+            "axes": array("f, symptoms, symptoms"),
+            "variances": array("f, symptoms", positive=True),
             "misfits": array("f", positive=True),
             "any_size": _FLAG,
         },
@@ -304,6 +362,9 @@ _PIECES = {
             "threshold": _POSITIVE,
             "isolator": _one_of(_ISOLATORS) | instance(decisions.MixtureTest) | None,
             "allow_unknown": _FLAG,
+            "operating": instance(residuals.OperatingPoints) | None,
+            "levels": instance(decisions.LevelWatch) | None,
+            "allowance": instance(residuals.Allowance) | None,
         },
         rule=rules.chain,
     ),
@@ -323,7 +384,7 @@ _PIECES = {
     ),
     "subspaces": Part(
         decisions.Subspaces,
-        {"bases": array("_, r, _"), "coordinates": array("_, _, _")},
+        {"bases": array("_, _, _"), "coordinates": array("_, _, _")},
         rule=rules.subspaces,
     ),
     "kalman_filter": Part(
@@ -416,7 +477,15 @@ _STATES = {
             "accumulator": instance(decisions.SumsState) | number() | None,
             "watch": array("1, _") | None,
             "evidence": array("_") | None,
+            "operating": instance(residuals.BasisState) | None,
+            "levels": instance(decisions.LevelState) | None,
         },
+    ),
+    "basis_state": Part(
+        residuals.BasisState, {"held": array("_"), "filtered": array("_, _"), "unknown": array("_")}
+    ),
+    "level_state": Part(
+        decisions.LevelState, dict.fromkeys(["offsets", "unrest", "means"], array("_"))
     ),
     "sums_state": Part(decisions.SumsState, {"recent": array("_"), "counted": array("_")}),
     "filter_state": Part(
@@ -457,6 +526,7 @@ PARTS: dict[str, Part] = {
     "Monitor": MONITOR,
     **_GIVEN_BY_USERS,
     **_GENERATORS,
+    **_OPERATING,
     **_TESTS,
     **_ACCUMULATORS,
     **_ISOLATORS,

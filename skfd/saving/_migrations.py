@@ -28,8 +28,12 @@ def _from_version_1(node: Node) -> None:
     """A monitor's state was nested tuples, and is now an object for each step and group.
 
     A clock did not tell whether its grid is exact, and no row counted as lost. A filter did
-    not keep the doubt from missing inputs apart.
+    not keep the doubt from missing inputs apart. Every learned detector was one linear model.
     """
+    if node["type"] in ("PCADetector", "ParitySpaceDetector", "SubspaceIdentifiedDetector"):
+        node["fields"]["operating_points"] = None
+    if node["type"] == "chain":
+        node["fields"] |= dict.fromkeys(["operating", "levels", "allowance"])
     if node["type"] == "clock":
         node["fields"]["exact"] = False
     if node["type"] == "filter_state":
@@ -64,8 +68,8 @@ def _chain_state(state: Node | None, chain: Node) -> Node | None:
             own = _object("fused_state", "seen members", [seen, members])
     if isinstance(accumulated, dict) and accumulated["type"] == "tuple":
         accumulated = _object("sums_state", "recent counted", accumulated["items"])
-    values = [own, accumulated, watched, evidence]
-    return _object("chain_state", "generator accumulator watch evidence", values)
+    values = [own, accumulated, watched, evidence, None, None]
+    return _object("chain_state", "generator accumulator watch evidence operating levels", values)
 
 
 def _object(tag: str, names: str, values: list[Any]) -> Node:

@@ -34,6 +34,12 @@ def chain(chain: decisions.Chain, sizes: Sizes) -> None:
     if chain.watch:
         linear = isinstance(generator, residuals.LinearGenerator)
         require(linear and chain.sensors is not None, "watches sensors that it does not list")
+    require((chain.operating is None) == (chain.levels is None), "has levels without their tests")
+    if chain.operating or chain.allowance:
+        linear = isinstance(generator, residuals.LinearGenerator)
+        require(linear and chain.allowance, "has operating points that do not fit its residuals")
+    if chain.isolator:
+        require(chain.isolator.vectors.shape[1] == chain.n_symptoms, "has faults of another size")
     if isinstance(test, decisions.Energy):
         require(test.idle <= generator.size, "has more idle residuals than residuals")
     if isinstance(test, decisions.TrackingSubspace):
@@ -42,6 +48,8 @@ def chain(chain: decisions.Chain, sizes: Sizes) -> None:
         fused = getattr(generator, "signatures", None) is not None
         scored = len(getattr(generator, "faults", ())) == sizes["f"]
         require(fused or scored, "lacks the signals for its isolator")
+    if tested := getattr(test, "subspaces", None):
+        agree("r", tested.bases.shape[1], sizes)
     if isinstance(chain.isolator, decisions.MixtureTest):
         one_subspace_each(chain.isolator, sizes)
 
@@ -54,7 +62,21 @@ def subspaces(subspaces: decisions.Subspaces, sizes: Sizes) -> None:
 def one_subspace_each(isolator: Any, sizes: Sizes) -> None:
     count, parameters, _ = isolator.subspaces.coordinates.shape
     fitting = len(isolator.vectors) == count and isolator.sizes.shape == (count, parameters)
+    fitting &= isolator.subspaces.bases.shape[1] == isolator.vectors.shape[1]
     require(fitting, "has not one subspace for each fault")
+
+
+def input_basis(basis: residuals.InputBasis, sizes: Sizes) -> None:
+    require(((basis.keeps >= 0) & (basis.keeps < 1)).all(), "has a filter that does not settle")
+    agree("features", basis.size, sizes)
+
+
+def mode(mode: residuals.Mode, sizes: Sizes) -> None:
+    require((np.diag(mode.covariance) > 0).all(), "has a variance that is not positive")
+
+
+def operating_points(points: residuals.OperatingPoints, sizes: Sizes) -> None:
+    require(len(points.modes) and len(points.outputs), "has no mode, or no output")
 
 
 def invertible_root(generator: residuals.WindowResiduals, sizes: Sizes) -> None:
@@ -65,6 +87,7 @@ def splits_columns(generator: Any, sizes: Sizes) -> None:
     columns = np.union1d(generator.inputs, generator.outputs)
     agree("k+p", len(columns), sizes)
     agree("m", len(columns), sizes)
+    require(columns.max(initial=0) < len(columns), "reads a column that is not there")
     _has_residuals(generator, sizes)
 
 

@@ -7,7 +7,7 @@ from ._calibration import calibrate
 from ._data import Training
 from ._design import Design
 from ._faults import learn_faults
-from ._files import LogFiles
+from ._files import LogFiles, Workers
 from ._from_data import learned_design, mode_tellers, prepare
 from ._from_functions import Dynamics, NonlinearPlant, covariance_root
 from ._from_model import Plant, Uncertainty

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .._typing import Floats
 from ..decisions import Chain
-from ._operating import Levels
+from ._levels import Levels
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,6 @@ from ._student import StudentLaw, weighted_scatter
 
 _DRIFTING = 0.4  # of the variance; a level with less between the parts holds still
 _WIDEST = 20.0  # the variance allowed for a pure trend, in units of the variance it had in the log
-_POWER = 3
 _LOOSE = 0.2  # a relation is not trusted once this share of its error's variance is drift
 _FREE = 1e8  # the same for a random walk, which may end up anywhere
 # How much a random walk's moves grow in variance over ten times as many rows: 10, give or take.
@@ -78,8 +77,11 @@ class Drift(NamedTuple):
 
 
 def _margin(share: Floats) -> Floats:
-    """The variance to allow, in units of a level's own, if `share` of that is drift."""
-    return share**_POWER / (1 - share + 1 / _WIDEST)
+    """The variance to allow, in units of a level's own, if `share` of that is drift.
+
+    It is next to nothing for the shares that chance gives, and grows to `_WIDEST` for a trend.
+    """
+    return share**3 / (1 - share + 1 / _WIDEST)
 
 
 def _shares(courses: Floats) -> tuple[Floats, Floats]:

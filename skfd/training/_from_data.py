@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,18 @@ import numpy as np
 from .._parameters import check_count
 from .._typing import Floats, Ints
 from ..decisions import MIN_SENSORS, Chain, Energy
-from ..residuals import FrozenColumns, LinearGenerator
+from ..residuals import Allowance, FrozenColumns, LinearGenerator
 from ..windows import FEW_ROWS, BlockMoments, WindowLaw
 from ._data import Training
 from ._design import Design
+from ._levels import Levels
 from ._memory import FIT_MATRICES, require_memory
-from ._operating import Levels, Survey
+from ._survey import Survey
 
 _GLITCH_RATE = 1 / 200  # the share of windows that glitches may spoil before it shows in the rate
 _FEWEST_FOR_LEVELS = 300  # fewer healthy rows cannot tell a mode or a drift from chance
+_SURVEYED_ROWS = (12_000, 42_000)  # to see that a plant is linear, and to learn one that is not
+_STRETCHES = 60  # of a long log, so that no mode that lasts a sixtieth of it is missed
 _HEAVY = 2  # times the χ² law's ratio of the 99% point to the median
 _ALARMS = (500, 2000)  # held-out false alarms that fix a threshold, without and with accumulator
 
@@ -75,14 +79,9 @@ def learned_design(
     sensors = outputs if len(outputs) >= MIN_SENSORS else None
     generator = learn(blocks.law)
     test = Energy(idle=generator.length * int(blocks.frozen[outputs].sum()))
-    survey = allowance = None
-    if training.n_windows(1) < _FEWEST_FOR_LEVELS:
-        tellers = None
-    if tellers is not None:
-        survey = Survey.of(training, outputs, tellers, brief=True)
-        if survey.is_nonlinear or (survey.is_long and survey.drifts_beside(blocks.free)):
-            survey = survey.in_full(training, outputs, tellers)
-            allowance = survey.allowance(drifting=True)
+    in_order = generator.length > 1 or generator.is_filtered
+    look = None if tellers is None else _Look.of(training, outputs, tellers, in_order, blocks.free)
+    allowance = look.allowance if look else None
     chain = Chain(generator, test, frozen=frozen, sensors=sensors, allowance=allowance)
 
     def held_out(rate: float, accumulated: bool) -> Floats:
@@ -94,17 +93,53 @@ def learned_design(
             blocks.length, fold, _ALARMS[accumulated] * int(1 / rate + 1)
         )
 
-    def levels(healthy: Floats) -> Levels | None:
-        if survey is None or tellers is None:
-            return None
-        if allowance:
-            return survey.levels(allowance)
-        if not survey.is_long or not _is_heavy_tailed(healthy, test.law(generator.size)):
-            return None
-        whole = survey.in_full(training, outputs, tellers)
-        return whole.levels(whole.allowance(drifting=False))
-
+    levels = partial(look.levels, test.law(generator.size)) if look else None
     return Design(chain, held_out, levels=levels)
+
+
+@dataclass(frozen=True)
+class _Look:
+    """A brief survey of the healthy rows, and a longer one if they prove not to be linear."""
+
+    brief: Survey
+    survey: Callable[[], Survey]
+    is_linear: bool
+
+    @classmethod
+    def of(
+        cls, training: Training, outputs: Ints, tellers: Ints, in_order: bool, free: Floats | None
+    ) -> "_Look | None":
+        if training.n_windows(1) < _FEWEST_FOR_LEVELS and not len(tellers):
+            return None
+
+        @cache
+        def survey(rows: int) -> Survey:
+            return Survey.of(training.sample(rows, _STRETCHES), outputs, tellers, in_order)
+
+        brief, full = (min(rows, training.n_windows(1)) for rows in _SURVEYED_ROWS)
+        first = survey(brief)
+        if len(first.straight):
+            warnings.warn(
+                f"{', '.join(map(training.log.name, first.straight))}: a straight line through "
+                "the healthy rows, as a counter or an interpolated gap gives. Nothing can be "
+                "learned from that, so it is ignored.",
+                stacklevel=6,
+            )
+        real = first.is_nonlinear or (first.is_long and first.drifts_beside(free))
+        return cls(first, partial(survey, full), not real)
+
+    @cached_property
+    def allowance(self) -> Allowance | None:
+        return None if self.is_linear else self.survey().allowance(drifting=True)
+
+    def levels(self, law: Any, healthy: Floats) -> Levels | None:
+        """The operating points, unless the plant is linear and its statistics follow `law`."""
+        if self.is_linear and not (self.brief.is_long and _is_heavy_tailed(healthy, law)):
+            return None
+        survey = self.survey()
+        if not len(survey.outputs):
+            return None
+        return Levels.of(survey, self.allowance or survey.allowance(drifting=False))
 
 
 def _is_heavy_tailed(healthy: Floats, law: Any) -> bool:

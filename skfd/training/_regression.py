@@ -94,7 +94,7 @@ def features_of(basis: InputBasis, sample: Sample) -> Features:
 
 
 def choose_basis(
-    linear: InputBasis, sample: Sample, outputs: Floats, modes: Ints
+    linear: InputBasis, sample: Sample, outputs: Floats, modes: Ints, in_order: bool
 ) -> tuple[InputBasis, Floats]:
     """Add memory and curvature as far as they help, beside an offset for each of the `modes`.
 
@@ -114,21 +114,19 @@ def choose_basis(
         losses = np.array([_losses(errors[fold]) for fold in fold_slices(len(y))])
         return _Fit(basis, ridge.coefficients()[: basis.size], losses)
 
-    best = plain = fit(linear)
-    if len(linear.columns):
-        lagging = fit(replace(linear, keeps=_KEEPS))
-        best = lagging if lagging.beats(plain) else plain
-        curved = fit(_with_bumps(linear, u, np.arange(u.shape[1])))
-        # Leave out the inputs whose bumps do not help: the others then get more of them.
-        while len(kept := curved.basis.curved) > 1 and curved.beats(plain):
-            fewer = [fit(_with_bumps(linear, u, np.delete(kept, k))) for k in range(len(kept))]
-            simpler = min(fewer, key=lambda each: each.losses.sum())
-            if curved.beats(simpler):
-                break
-            curved = simpler
-        both = fit(replace(curved.basis, keeps=_KEEPS))
-        if (richer := both if both.beats(curved) else curved).beats(best):
-            best = richer
+    def with_memory(static: _Fit) -> _Fit:
+        lagging = fit(replace(static.basis, keeps=_KEEPS)) if in_order else static
+        return lagging if lagging.beats(static) else static
+
+    plain, curved = fit(linear), fit(_with_bumps(linear, u, np.arange(u.shape[1])))
+    # Leave out the inputs whose bumps do not help: the others then get more of them.
+    while len(kept := curved.basis.curved) > 1 and curved.beats(plain):
+        fewer = [fit(_with_bumps(linear, u, np.delete(kept, k))) for k in range(len(kept))]
+        if curved.beats(simpler := min(fewer, key=lambda each: each.losses.sum())):
+            break
+        curved = simpler
+    plain, curved = with_memory(plain), with_memory(curved)
+    best = curved if curved.beats(plain) else plain
     return best.basis, best.coefficients
 
 

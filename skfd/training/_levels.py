@@ -1,0 +1,134 @@
+"""Learning what to expect of a row in each mode, with held-out rows to calibrate on."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from .._linalg import invert_lower
+from .._typing import Floats
+from ..residuals import Allowance, Deviations, InputBasis, Mode, OperatingPoints
+from ._regression import N_FOLDS, Ridge, features_of, fold_slices
+from ._student import StudentLaw, weighted_scatter
+from ._survey import Survey
+
+_DOUBTS = (1, 3, 10, 30, 100, 300, 1000)  # rows that may count as one, since errors last
+_LASTING = 10  # rows over which an error counts as lasting
+_SEEN = 0.25  # a fold gets at least this share of each output's variance
+_OFF_RANGE = 2  # an output's standard deviations of error for each of the inputs' out of range
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The fitted operating points, with each run's held-out deviations from them.
+
+    `drifts` is, for each level test, the share of its variance that allows for drift.
+    """
+
+    operating: OperatingPoints
+    held_out: list[Deviations]
+    drifts: Floats
+    allowance: Allowance
+    in_order: bool
+
+    @classmethod
+    def of(cls, survey: Survey, allowance: Allowance) -> "Levels":
+        """Fit each mode, and judge its rows by fits that lack their fifth of it.
+
+        The folds are cut within each mode, since one that lacked a whole mode would set the
+        threshold far too high.
+        """
+        sample, outputs = survey.sample, survey.outputs
+        features, cells = (
+            features_of(survey.basis, sample),
+            np.ix_(np.flatnonzero(sample.usable), outputs),
+        )
+        means = sample.values[cells].mean(axis=0)
+        as_logged = (sample.logged[cells] - means) / survey.scales
+        modes, settings, parts, drifts = [], [], [], np.zeros(1 + 2 * len(outputs))
+        for rows, drift in zip(survey.members, survey.drifts, strict=True):
+            own = features.at(rows) if survey.modes.any() else features
+            mode, folds = _fit_mode(survey, own.values, survey.values[rows], drift.covariance)
+            modes.append(mode)
+            settings.append(own.values[:, 1 + survey.tellers].mean(axis=0))
+            drifts += mode.share * _drift_shares(mode, drift.covariance)
+            for fold, at in zip(folds, fold_slices(len(rows)), strict=True):
+                parts.append(fold(own.at(at), as_logged[rows[at]]))
+        held_out = Deviations.join(parts, np.argsort(np.concatenate(survey.members)))
+        firsts = np.flatnonzero(np.diff(sample.starts.cumsum()[sample.usable], prepend=0))
+        runs = [held_out.at(slice(*pair)) for pair in pairwise([*firsts, len(survey.modes)])]
+        operating = OperatingPoints(
+            survey.basis,
+            outputs,
+            means,
+            survey.scales,
+            tuple(modes),
+            survey.tellers,
+            np.array(settings),
+        )
+        return cls(operating, runs, drifts, allowance, survey.in_order)
+
+
+def _fit_mode(survey: Survey, x: Floats, y: Floats, drift: Floats) -> tuple[Mode, list[Mode]]:
+    """The mode of the features x and outputs y from all its rows, and from all but each fold."""
+    folds, floor = fold_slices(len(y)), survey.floor
+    weights = StudentLaw.of(Ridge.fit(x, y)[1], floor, steps=2).weights
+    ridge, errors = Ridge.fit(x, y, (weights / np.median(weights)).clip(max=1))
+    roots = [ridge.leverage(k) for k in range(N_FOLDS)]
+    leverage = np.concatenate(
+        [np.square(x[at] @ root).sum(axis=1) for at, root in zip(folds, roots, strict=True)]
+    )
+    factor = _doubt_factor(errors, leverage, floor) if x.shape[1] > 1 else 0
+    errors /= np.sqrt(1 + factor * leverage)[:, None]
+    weights = StudentLaw.of(errors, floor).weights
+    whole = weighted_scatter(errors, weights) + np.diag(floor)
+    settling = _settling(survey.basis, x, ridge.coefficients(), whole + drift)
+
+    def mode(without: int | None) -> Mode:
+        kept = weights.copy()
+        kept[slice(0) if without is None else folds[without]] = 0
+        scatter = weighted_scatter(errors, kept)
+        scatter += np.diag(np.maximum(_SEEN * np.diag(whole) - np.diag(scatter), floor))
+        return Mode(
+            share=len(y) / len(survey.modes),
+            coefficients=ridge.coefficients(without),
+            leverage=np.sqrt(factor) * (ridge.leverage() if without is None else roots[without]),
+            settling=settling,
+            covariance=scatter + drift,
+            variances=_OFF_RANGE**2 * np.diag(scatter),
+        )
+
+    return mode(None), [mode(k) for k in range(N_FOLDS)]
+
+
+def _settling(basis: InputBasis, x: Floats, coefficients: Floats, covariance: Floats) -> Floats:
+    """The mean products of the filters' whitened effects, which a run's start leaves unknown."""
+    if not len(basis.keeps):
+        return np.empty((0, 0))
+    white = coefficients @ invert_lower(np.linalg.cholesky(covariance)).T
+    firsts = 1 + basis.n_static * np.arange(1, len(basis.keeps) + 2)
+    effects = np.array([(x[:, a:b] @ white[a:b]).ravel() for a, b in pairwise(firsts)])
+    return effects @ effects.T / effects.shape[1]
+
+
+def _doubt_factor(errors: Floats, leverage: Floats, floor: Floats) -> float:
+    """The factor a for which a variance of 1 + a · leverage best explains the lasting errors."""
+    span = _LASTING if len(errors) >= 5 * _LASTING * errors.shape[1] else 1
+    firsts = np.arange(0, len(errors), span)
+    errors, leverage = (np.add.reduceat(each, firsts) / span for each in (errors, leverage))
+
+    def likelihood(factor: float) -> float:
+        doubt = 1 + factor * leverage
+        scaled = errors / np.sqrt(doubt)[:, None]
+        densities = StudentLaw.of(scaled, floor / span).log_density(scaled)
+        return float(np.sum(densities - errors.shape[1] * np.log(doubt) / 2))
+
+    return max(_DOUBTS, key=likelihood)
+
+
+def _drift_shares(mode: Mode, drift: Floats) -> Floats:
+    """What the allowance for `drift` adds to the mean energy, and to each sensor's two tests."""
+    precision = mode.whitener.T @ mode.whitener
+    own = np.sum(precision @ drift * precision, axis=1) / np.diag(precision)
+    alone = np.diag(drift) / np.diag(mode.covariance)
+    return np.r_[np.sum(precision * drift).clip(0, len(own)), own.clip(0, 1), alone]

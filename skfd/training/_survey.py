@@ -1,0 +1,169 @@
+"""Looking over a plant's healthy rows for modes, curvature and drift."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Floats, Ints
+from ..residuals import Allowance, InputBasis, nearest
+from ..windows import FEW_ROWS, N_BLOCKS
+from ._cleaned_log import Sample
+from ._drift import Drift, straight_columns
+from ._modes import MAX_MODES, find_modes
+from ._regression import N_FOLDS, choose_basis, features_of, linear_basis
+
+_ROWS_PER_BLOCK, _ROWS_PER_OUTPUT = 60, 30  # with fewer, any slow plant seems to drift
+_LEAST_VARIANCE = 1e-8  # of a column's own, which keeps exact relations from dominating
+_LINEAR_SIGMAS = 5  # a window's tests see offsets discounted by this many allowed deviations
+# A set point holds still in this share of the rows, and then jumps by this many of its deviations.
+_HOLDING, _JUMP = 0.95, 0.2
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a plant's healthy rows show beyond one linear model.
+
+    `values` are the usable rows' standardised `outputs`, `errors` what the basis leaves of them,
+    and `floor` the least variance of each. `modes` numbers each row's mode.
+    """
+
+    sample: Sample
+    outputs: Ints
+    values: Floats
+    errors: Floats
+    floor: Floats
+    basis: InputBasis
+    modes: Ints
+    tellers: Ints
+    straight: Ints
+    in_order: bool
+
+    @classmethod
+    def of(cls, sample: Sample, outputs: Ints, tellers: Ints, in_order: bool) -> "Survey":
+        """Look at the healthy rows. The columns `tellers` tell the mode, if there are any.
+
+        Unless later rows will come `in_order`, nothing is expected of a row from earlier ones.
+        """
+        rows, whole = sample.values[sample.usable], sample.usable & np.roll(sample.usable, 1)
+        straight = straight_columns(sample.values, sample.starts | ~whole)
+        live = np.flatnonzero((np.ptp(rows, axis=0) > 0) & ~straight)
+        outputs = np.setdiff1d(np.intersect1d(outputs, live), tellers)
+
+        def survey(outputs: Ints) -> Survey:
+            inputs = np.setdiff1d(live, outputs)
+            told = np.flatnonzero(np.isin(inputs, tellers))
+            y = rows[:, outputs]
+            floor = _rounding(sample.logged[:, outputs]) / y.var(axis=0) + _LEAST_VARIANCE
+            y = (y - y.mean(axis=0)) / y.std(axis=0)
+            errors, basis, modes = _explain(sample, y, floor, inputs, told, in_order)
+            ignored = np.flatnonzero(straight)
+            return cls(sample, outputs, y, errors, floor, basis, modes, told, ignored, in_order)
+
+        if len(live) == len(outputs) and len(guessed := _set_points(rows, outputs)):
+            driven = survey(np.setdiff1d(outputs, guessed))
+            if len(driven.basis.curved):
+                return driven
+        return survey(outputs)
+
+    @cached_property
+    def drifts(self) -> list[Drift]:
+        """The drift within each mode."""
+        return [Drift.of(self.errors[rows], self.floor) for rows in self.members]
+
+    @property
+    def is_nonlinear(self) -> bool:
+        """Whether there are modes or curvature, or columns that must be ignored."""
+        special = len(self.basis.curved) + len(self.tellers) + len(self.straight)
+        return bool(special or self.modes.any())
+
+    @property
+    def is_long(self) -> bool:
+        """Whether there are rows enough to tell drift from slow noise, and tails from chance."""
+        return len(self.modes) >= max(
+            _ROWS_PER_BLOCK * N_BLOCKS, _ROWS_PER_OUTPUT * len(self.outputs)
+        )
+
+    def drifts_beside(self, free: Floats | None) -> bool:
+        """Whether levels drift in other directions than the rows of `free`."""
+        offsets = self.drifts[0].notable
+        if free is not None and free.size and offsets.size:
+            span = linalg.orth((free[:, self.outputs] / self.scales).T)
+            left = offsets - span @ (span.T @ offsets)
+            offsets = offsets[:, np.square(left).sum(axis=0) > np.square(offsets).sum(axis=0) / 2]
+        return bool(offsets.size)
+
+    def allowance(self, drifting: bool) -> Allowance:
+        """What the tests of a window must allow for."""
+        m = self.sample.values.shape[1]
+        spreads, into = np.zeros(m), np.eye(m)[:, self.outputs] * self.scales
+        spreads[self.outputs] = self.errors.std(axis=0) * self.scales
+        parts = [
+            drift.notable * np.sqrt(len(rows) / len(self.modes))
+            for drift, rows in zip(self.drifts, self.members, strict=True)
+        ]
+        offsets = np.hstack(parts) if drifting else parts[0][:, :0]
+        return Allowance(_LINEAR_SIGMAS * into @ offsets, _LINEAR_SIGMAS * spreads, self.straight)
+
+    @cached_property
+    def members(self) -> list[Ints]:
+        """The rows of each mode."""
+        return [np.flatnonzero(self.modes == k) for k in range(self.modes.max() + 1)]
+
+    @cached_property
+    def scales(self) -> Floats:
+        """Each output's standard deviation, in its own unit."""
+        return self.sample.values[np.ix_(self.sample.usable, self.outputs)].std(axis=0)
+
+
+def _explain(
+    sample: Sample, y: Floats, floor: Floats, inputs: Ints, tellers: Ints, in_order: bool
+) -> tuple[Floats, InputBasis, Ints]:
+    """The errors that the inputs leave of the outputs y, the basis for that, and the modes."""
+    basis = linear = linear_basis(sample, inputs)
+    runs, errors, modes = sample.starts.cumsum()[sample.usable], y, np.zeros(len(y), dtype=np.intp)
+    if not y.size:
+        return errors, basis, modes
+    if not len(inputs):
+        return errors, basis, find_modes(y, runs, floor)
+    if len(tellers):
+        modes = _told_modes(features_of(linear, sample).values[:, 1 + tellers], runs)
+    for _ in range(2):  # modes can hide curvature, and curvature modes
+        basis, coefficients = choose_basis(linear, sample, y, modes, in_order)
+        errors = y - features_of(basis, sample).values @ coefficients
+        if len(tellers) or not (modes := find_modes(errors, runs, floor)).any():
+            break
+    return errors, basis, modes
+
+
+def _rounding(values: Floats) -> Floats:
+    """The variance that each column's resolution adds. Two steps of a coarse one are not modes."""
+    gaps = [np.diff(np.unique(column[~np.isnan(column)])) for column in values.T]
+    return np.array([np.quantile(own, 0.1) ** 2 / 12 if len(own) else 0 for own in gaps])
+
+
+def _set_points(rows: Floats, columns: Ints) -> Ints:
+    """The columns that hold exactly still and then jump, as only something that is set does.
+
+    An analyser holds its reading too, but always for the same time.
+    """
+
+    def is_set(values: Floats) -> bool:
+        moves = np.flatnonzero(steps := np.diff(values))
+        if not 2 * N_FOLDS <= len(moves) < (1 - _HOLDING) * len(values):
+            return False
+        regular = np.bincount(np.diff(moves)).max() > len(moves) / 2
+        return not regular and np.median(np.abs(steps[moves])) > _JUMP * values.std()
+
+    found = columns[[is_set(rows[:, column]) for column in columns]] if len(columns) else columns
+    return found if len(found) < len(columns) else found[:0]
+
+
+def _told_modes(settings: Floats, runs: Ints) -> Ints:
+    """A mode for each setting that the log holds for long enough, or for each cluster of them."""
+    distinct, counts = np.unique(settings.round(9), axis=0, return_counts=True)
+    common = distinct[counts >= FEW_ROWS]
+    if len(common) and len(distinct) <= MAX_MODES:
+        return nearest(settings, common)
+    return find_modes(settings, runs, np.full(settings.shape[1], _LEAST_VARIANCE))
