@@ -20,6 +20,7 @@ from ._thresholds import tail_quantile
 _SETTLING = 0.5 ** (1 / 3)  # kept per row: a half-life of 3 rows tells a transient from a level
 _USUAL = np.log(2)  # the compressed energy of a median row
 _HUGE = 100.0  # compressed evidence beyond any reading's, which still expands without overflow
+_APART = 6  # three families each at a sixth of the rate surely hold it; no limit need be higher
 _SIGMAS = 5  # the least drift that raises an alarm, in the standard deviations allowed for it
 
 
@@ -70,10 +71,15 @@ class LevelWatch:
         white = (1 - keep) / (1 + keep) / 2  # a sensor that kept still is taken to have some noise
         limits = np.sinh(np.sqrt(np.square(means).mean(axis=0).clip(min=white))) ** 2
         limits[0] = max(np.quantile(healthy[:, 0], 0.9), 0.01)
-        for family in np.split(np.arange(len(limits)), [1, (len(limits) + 1) // 2]):
+        families, most = (
+            np.split(np.arange(len(limits)), [1, (len(limits) + 1) // 2]),
+            limits.copy(),
+        )
+        for family in families:
             worst = np.max(healthy[:, family] / limits[family], axis=1)
             limits[family] *= max(tail_quantile(worst, rate), 1)
-        limits *= tail_quantile(np.max(healthy / limits, axis=1), rate)
+            most[family] *= max(tail_quantile(worst, rate / _APART), 1)
+        limits = np.minimum(limits * tail_quantile(np.max(healthy / limits, axis=1), rate), most)
 
         least = _SIGMAS**2 * drifts
         least[0] = (drifts[0] + least[1 : (len(limits) + 1) // 2].max()) / median

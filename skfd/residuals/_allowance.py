@@ -19,11 +19,13 @@ class Allowance:
     """Offsets that the columns of a healthy plant may show, though the fit has not seen them.
 
     Each column of `drifts` is an offset to all the log's columns that may come with any factor of
-    about 1. Outside the inputs' range, each column may also be off by its entry of `spreads` for
-    every standard deviation of distance. The `ignored` columns may do anything.
+    about 1, and each of `slopes` is such a change per row. Outside the inputs' range, each column
+    may also be off by its entry of `spreads` for every standard deviation of distance. The
+    `ignored` columns may do anything.
     """
 
     drifts: Floats
+    slopes: Floats
     spreads: Floats
     ignored: Ints
 
@@ -66,7 +68,9 @@ class Discount:
     def _drift(self) -> tuple[Floats, Floats]:
         courses, offsets = self.generator.column_effects()
         anything = [_IGNORED * linalg.orth(courses[j], 1e-12) for j in self.allowance.ignored]
-        return _principal(np.hstack([offsets.T @ self.allowance.drifts, *anything]))
+        ramps = courses @ (np.arange(courses.shape[2]) - (courses.shape[2] - 1) / 2)
+        moves = [offsets.T @ self.allowance.drifts, ramps.T @ self.allowance.slopes]
+        return _principal(np.hstack([*moves, *anything]))
 
     @cached_property
     def _extrapolation(self) -> tuple[Floats, Floats]:

@@ -12,15 +12,13 @@ from ..windows import solve_missing
 from ._input_basis import BasisState, Features, InputBasis
 
 TAIL_DOF = 4  # of the Student law that rows are weighed by, so that outliers count for little
-_USUAL = 0.75  # the mean energy of one healthy sensor, which a missing one counts for
 
 
 class Deviations(NamedTuple):
     """How far some rows lie from what their mode expects, with a column per output.
 
     `errors` are in the outputs' standard deviations over the whole log, and NaN where unknown.
-    `white` are those errors whitened, and `energy` is their squared length, but for large
-    entries counting less, so that one sensor with long tails cannot set it. `own` is the offset
+    `white` are those errors whitened, and `energy` is their squared length. `own` is the offset
     that each sensor shows against all the others, and `alone` its error with no regard to them,
     both in healthy standard deviations.
     """
@@ -75,15 +73,14 @@ class Mode:
             along, widening = white @ axes, 1 + beyond[:, None] * stretches
             white, pull = along / np.sqrt(widening) @ axes.T, along / widening @ axes.T
         energy = np.square(white).sum(axis=1)
-        spread = np.sqrt(np.diag(self.covariance) + beyond[:, None] * self.variances)
         misfit = seen * np.log(doubt) + ~missing @ self._log_variances
         misfit += (TAIL_DOF + seen) * np.log1p(energy / TAIL_DOF)
         return Deviations(
             errors,
             white,
-            TAIL_DOF * np.log1p(white**2 / TAIL_DOF).sum(axis=1) + _USUAL * (size - seen),
+            energy + (size - seen),  # a missing sensor counts as a usual one
             np.where(missing, 0, pull @ self.whitener / np.linalg.norm(self.whitener, axis=0)),
-            scaled / spread,
+            scaled / np.sqrt(np.diag(self.covariance)),
             np.log(self.share) - misfit / 2,
             beyond,
             np.full(len(errors), number),

@@ -269,7 +269,12 @@ _OPERATING = {
     ),
     "allowance": Part(
         residuals.Allowance,
-        {"drifts": array("m, _"), "spreads": array("m"), "ignored": positions("_", "m")},
+        {
+            "drifts": array("m, _"),
+            "slopes": array("m, _"),
+            "spreads": array("m"),
+            "ignored": positions("_", "m"),
+        },
     ),
 }
 

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
 from .._typing import Floats
 from ..decisions import (
@@ -16,10 +17,24 @@ from ..decisions import (
 )
 from ._design import Design
 
-# On a linear plant, and on a real one: the energy's share of the window's false alarms beside the
-# sensors, and the limits that one row of a sensor may count for, so that a burst is no fault.
-_ENERGY_SHARE, _SENSOR_CEILING = (0.5, 0.25), (EWMA_CEILING, 2)
 _FEWEST_TO_ACCUMULATE = 300  # fewer healthy rows hold too few of an accumulator's excursions
+
+
+class _Budget(NamedTuple):
+    """Each test's share of the false alarms, and the limits that one row of a sensor counts for.
+
+    Without a watch on the sensors, the window's energy gets their share too.
+    """
+
+    energy: float
+    sensors: float
+    levels: float
+    ceiling: float
+
+
+_LINEAR = _Budget(0.5, 0.5, 0.0, EWMA_CEILING)
+# A real plant's next month is less like its log than a held-out block is, so a third is spare.
+_REAL = _Budget(0.2, 0.1, 0.37, 3)
 
 
 def calibrate(
@@ -34,18 +49,18 @@ def calibrate(
             return replace(chain, threshold=float(chain.test.law(chain.generator.size).isf(rate)))
     healthy = design.healthy_statistics(rate, accumulator is not None)
     levels = design.levels(healthy[:, 0]) if design.levels else None
-    if levels:
-        rate /= 2  # the window's tests and those of the levels share the false alarms
+    budget = _REAL if levels else _LINEAR
     if accumulator is None:
-        chain = replace(chain, threshold=tail_quantile(healthy[:, 0], rate))
+        share = budget.energy + budget.sensors
+        chain = replace(chain, threshold=tail_quantile(healthy[:, 0], share * rate))
     else:
-        chain = _with_accumulator(
-            chain, tame(healthy, rate), rate, given, accumulator, bool(levels)
-        )
+        chain = _with_accumulator(chain, tame(healthy, rate), rate, budget, given, accumulator)
     if levels is None:
         return chain
     memory = chain.accumulator.memory if chain.accumulator else None
-    watch = LevelWatch.fit(levels.held_out, levels.drifts, memory, rate, levels.in_order)
+    watch = LevelWatch.fit(
+        levels.held_out, levels.drifts, memory, budget.levels * rate, levels.in_order
+    )
     return replace(chain, operating=levels.operating, levels=watch, allowance=levels.allowance)
 
 
@@ -53,12 +68,10 @@ def _with_accumulator(
     chain: Chain,
     healthy: Floats,
     rate: float,
+    budget: _Budget,
     given: float | str,
     accumulator: Accumulator,
-    real: bool,
 ) -> Chain:
-    """`real` means that the plant has transients and heavy tails, which the window's energy is
-    most exposed to."""
     if len(healthy) < _FEWEST_TO_ACCUMULATE and given == "auto":
         warnings.warn(
             f"Too few healthy rows ({len(healthy)}) to calibrate an accumulator, so "
@@ -66,11 +79,11 @@ def _with_accumulator(
             "thousands.",
             stacklevel=5,
         )
-    share = 1 if chain.sensors is None else _ENERGY_SHARE[real]
+    share = budget.energy + (budget.sensors if chain.sensors is None else 0)
     fitted, threshold = calibrate_accumulator(accumulator, healthy[:, 0], share * rate)
     if chain.sensors is not None:
         watch = SensorWatch.fit(
-            healthy[:, 1:], fitted.memory, (1 - share) * rate, threshold, _SENSOR_CEILING[real]
+            healthy[:, 1:], fitted.memory, budget.sensors * rate, threshold, budget.ceiling
         )
         chain = replace(chain, watch=watch)
     if not isinstance(given, str):

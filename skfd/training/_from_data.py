@@ -116,7 +116,8 @@ class _Look:
         def survey(rows: int) -> Survey:
             return Survey.of(training.sample(rows, _STRETCHES), outputs, tellers, in_order)
 
-        brief, full = (min(rows, training.n_windows(1)) for rows in _SURVEYED_ROWS)
+        brief, full = _SURVEYED_ROWS
+        brief = brief if training.n_windows(1) > full else full
         first = survey(brief)
         if len(first.straight):
             warnings.warn(

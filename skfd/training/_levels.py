@@ -15,7 +15,7 @@ from ._survey import Survey
 _DOUBTS = (1, 3, 10, 30, 100, 300, 1000)  # rows that may count as one, since errors last
 _LASTING = 10  # rows over which an error counts as lasting
 _SEEN = 0.25  # a fold gets at least this share of each output's variance
-_OFF_RANGE = 2  # an output's standard deviations of error for each of the inputs' out of range
+_OFF_RANGE = 1.5  # an output's standard deviations of error for each of the inputs' out of range
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from ._regression import N_FOLDS, choose_basis, features_of, linear_basis
 
 _ROWS_PER_BLOCK, _ROWS_PER_OUTPUT = 60, 30  # with fewer, any slow plant seems to drift
 _LEAST_VARIANCE = 1e-8  # of a column's own, which keeps exact relations from dominating
+_FINE = 1e-4  # of the floor: a slope shows in the mean of many steps, far below one's rounding
 _LINEAR_SIGMAS = 5  # a window's tests see offsets discounted by this many allowed deviations
 # A set point holds still in this share of the rows, and then jumps by this many of its deviations.
 _HOLDING, _JUMP = 0.95, 0.2
@@ -104,7 +105,14 @@ class Survey:
             for drift, rows in zip(self.drifts, self.members, strict=True)
         ]
         offsets = np.hstack(parts) if drifting else parts[0][:, :0]
-        return Allowance(_LINEAR_SIGMAS * into @ offsets, _LINEAR_SIGMAS * spreads, self.straight)
+        follows = ~(self.sample.starts | ~np.roll(self.sample.usable, 1))[self.sample.usable]
+        slopes = Drift.of(np.diff(self.errors, axis=0)[follows[1:]], self.floor * _FINE).notable
+        return Allowance(
+            _LINEAR_SIGMAS * into @ offsets,
+            _LINEAR_SIGMAS * into @ (slopes if drifting else slopes[:, :0]),
+            _LINEAR_SIGMAS * spreads,
+            self.straight,
+        )
 
     @cached_property
     def members(self) -> list[Ints]:
