@@ -9,59 +9,50 @@ import pandas as pd
 
 from ..detectors import BaseDetector, Monitor
 from ..io import load, save
+from ..io._gather import LiveRow
 from ..report import describe
-from ._console import to_json, warn
-from ._follow import Place
-from ._rows import MalformedError, Row, RowParser
+from ._console import to_json
+from ._rows import LiveLog
 
-_MOST_BAD_ROWS, _MOST_TITLE_LINES = 10, 100
+_NEXT_ROW = 1.5  # periods; a longer step has lost a row
 
 
 class Watcher:
-    """A monitor, with the alarm that is on and the place in the log."""
+    """A monitor on a live log, with the alarm that is on. It hands each event to `emit`."""
 
-    def __init__(self, detector: BaseDetector, options: dict[str, Any]) -> None:
-        self.place = Place()
-        self._monitor = detector.monitor()
-        self._parser = RowParser(detector, options)
+    def __init__(
+        self, detector: BaseDetector, log: LiveLog, emit: Callable[[dict[str, Any]], None]
+    ) -> None:
+        self._monitor, self._log, self._emit = detector.monitor(), log, emit
         self._alarm: dict[str, Any] | None = None
         self._last: int | None = None  # the last row's time, in nanoseconds
-        self._rows = self._skipped = 0
-        self._problem = ""
-        self._after_skip = False
 
-    def feed(self, line: bytes, emit: Callable[[dict[str, Any]], None]) -> None:
-        """Take the next line, and `emit` an event if it makes one."""
-        header = self._parser.header
-        try:
-            row = self._parser.parse(line)
-        except MalformedError as error:
-            warn(f"skipped line {self.place.line}: {error}.")
-            self._skipped += 1
-            self._after_skip, self._problem = True, f"line {self.place.line}: {error}"
-            if self._skipped >= (_MOST_BAD_ROWS if self._parser.header else _MOST_TITLE_LINES):
-                self.require_rows()
-            return
-        if self._parser.header != header:
-            self._skipped = 0
-        if row is None:
-            return
-        if self._after_skip and not self._follows_on(row):
+    def feed(self, line: bytes | None) -> None:
+        """Take the next line, or None if there is none yet."""
+        for row in self._log.rows(line):
+            self._decide(row)
+
+    def finish(self, for_now: bool) -> None:
+        """The input has ended. If only `for_now`, a row that may still grow waits."""
+        for row in self._log.last_rows(for_now):
+            self._decide(row)
+
+    def _decide(self, row: LiveRow) -> None:
+        if row.after_skip and not self._follows_on(row):
             self._monitor.reset()  # a window across a lost row would look like a fault
         decision = self._monitor.update(row.values, self._monitor_time(row))
-        self._rows += 1
-        self._after_skip, self._last = False, None if row.time is None else row.time.value
+        self._last = row.time
         before = self._alarm
         if not decision.decided or not (before or decision.alarm):
             return
         if before and decision.alarm and before["label"] == decision.label:
             return
         since = before["since"] if before else row.stamp
-        emit(
+        self._emit(
             {
                 "event": "start" if not before else "change" if decision.alarm else "end",
                 "time": row.stamp,
-                "line": self.place.line,
+                "line": row.line,
                 "label": decision.label,
                 "previous": before["label"] if before else self._monitor.detector.normal_label_,
                 "since": since,
@@ -72,21 +63,12 @@ class Watcher:
         )
         self._alarm = {"label": decision.label, "since": since} if decision.alarm else None
 
-    def require_rows(self) -> None:
-        """Silence must not pass for health if nothing could be read."""
-        if self._skipped and not self._rows and self._last is None:
-            raise ValueError(f"No line of the input could be read as a row; {self._problem}.")
-
     def save(self, path: Path) -> None:
         """Save the monitor. What else a restart needs goes along as a fitted attribute."""
         vars(self._monitor)["watch_"] = {
             "alarm": self._alarm,
-            "header": self._parser.header,
-            "dayfirst": self._parser.dayfirst,
             "last": self._last,
-            "after_skip": self._after_skip,
-            "place": (self.place.line, self.place.offset, self.place.tail.hex()),
-        }
+        } | self._log.state()
         save(self._monitor, path)
 
     def restore(self, path: Path) -> None:
@@ -102,24 +84,20 @@ class Watcher:
         self._monitor = monitor
         if kept := vars(monitor).get("watch_"):
             self._alarm, self._last = kept["alarm"], kept["last"]
-            self._after_skip = kept["after_skip"]
-            if self._parser.dayfirst is None:
-                self._parser.dayfirst = kept.get("dayfirst")
-            line, offset, tail = kept["place"]
-            self.place = Place(line, offset, bytes.fromhex(tail))
-            if kept["header"] is not None:
-                self._parser.take_header(kept["header"])
+            self._log.resume(kept)
 
-    def _follows_on(self, row: Row) -> bool:
+    def _follows_on(self, row: LiveRow) -> bool:
         """Whether the time shows that no row was lost since the last."""
         clock = self._monitor.detector._clock
         if clock is None or row.time is None or self._last is None:
             return False
-        return (row.time.value - self._last) / 1e9 < 1.5 * clock.sampling.step
+        return (row.time - self._last) / 1e9 < _NEXT_ROW * clock.sampling.step
 
-    def _monitor_time(self, row: Row) -> Any:
+    def _monitor_time(self, row: LiveRow) -> Any:
         """A detector fitted on an index of plain numbers knows its period in those."""
         clock = self._monitor.detector._clock
-        if clock and clock.unit == "numbers" and isinstance(row.time, pd.Timedelta):
-            return row.time.value / 1e9
-        return row.time
+        if row.time is None:
+            return None
+        if clock and clock.unit == "numbers" and self._log.counts:
+            return row.time / 1e9
+        return pd.Timedelta(row.time)

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,12 @@ from .._extras import require
 from ..detectors import BaseDetector, Monitor
 from ..io import load
 
-_LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".parquet")
+_LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".parquet", ".lvm")
+#: Endings that promise a format. A file with any other name can hold anything.
+_FORMATS = {
+    *(".pdf", ".html", ".htm", ".png", ".jpg", ".jpeg", ".svg", ".doc", ".docx", ".pptx", ".md"),
+    *(".csv", ".parquet", ".xls", ".xlsx", ".ods", ".json", ".xml", ".mat", ".h5"),
+}
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 
@@ -50,6 +55,12 @@ def check_output(path: Path, inputs: Iterable[Path], table: bool = False) -> Non
         raise ValueError(f"{path} is an input, and would be overwritten. Choose another name.")
     if path.exists() and not table and path.suffix.lower() in _LOG_SUFFIXES:
         raise ValueError(f"{path} looks like a log, and would be overwritten. Choose another name.")
+
+
+def check_format(path: Path, written: Collection[str], cure: str) -> None:
+    """Fail if a name promises another format than those `written`."""
+    if path.suffix.lower() in _FORMATS.difference(written):
+        raise ValueError(f"Cannot write {path} as {path.suffix[1:].upper()}. {cure}")
 
 
 def check_folder(folder: Path, inputs: Iterable[Path]) -> None:

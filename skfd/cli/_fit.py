@@ -1,8 +1,9 @@
 """`skfd fit`."""
 
 import argparse
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -82,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
             joined = logs.joined()
             scores = _search(detector, *joined, args.window_length, jobs)
             detector.set_params(window_length=max(scores, key=scores.__getitem__))
-        with progress("fitting"):
+        with progress("fitting"), _mentioning_guess(logs):
             if joined or len(logs.paths) == 1:
                 detector.fit(*(joined or logs.joined()))
             else:
@@ -90,10 +91,27 @@ def run(args: argparse.Namespace) -> int:
     reading = reading_options(args)
     reading.pop("label", None)  # later logs seldom have labels
     healthy = logs.habits[detector.normal_label_ if logs.label else None]
-    detector.__dict__.update(reading_=reading, usual_=usual(healthy))  # saved as fitted attributes
+    # These are saved as fitted attributes.
+    vars(detector).update(
+        reading_=reading, conventions_=asdict(logs.conventions), usual_=usual(healthy)
+    )
     save(detector, args.output)
     _summarise(args, detector, logs, scores)
     return Exit.OK
+
+
+@contextmanager
+def _mentioning_guess(logs: Logs) -> Iterator[None]:
+    """Name a label column in an error, if the user did not."""
+    try:
+        yield
+    except ValueError as error:
+        if not logs.guessed:
+            raise
+        raise ValueError(
+            f"{error} The labels are from the column {logs.label!r}; if it holds none, pass "
+            "label=False."
+        ) from error
 
 
 def _rate(text: str) -> float:

@@ -1,24 +1,35 @@
 """Lines as they arrive, from a stream or from a file that grows."""
 
 import os
-from collections.abc import Generator, Iterator
+import select
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from io import BufferedIOBase
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
+from ..io._encodings import SNIFFED
+from ..io._limits import MAX_LINE
+from ..io._lines import TAIL, LineSplitter, sniff
 from ._console import warn
 
-MAX_LINE = 2**20  # bytes; of a longer line, only this much is kept
-_TAIL = 256
+_TELLING = 4  # bytes; the longest byte-order mark
+_SURVEYED = 2**18  # bytes at each end of a file; thousands of rows, read in a moment
 
 
 @dataclass
 class Place:
-    """How far a file was read. `tail` holds the bytes just before, to know the file again by."""
+    """How far a file was read. `tail` holds the bytes just before, to know the file again by.
+
+    `encoding` is the one that the user gave, and `wide` the file's own if it is UTF-16 or UTF-32.
+    """
 
     line: int = 0
     offset: int = 0
     tail: bytes = b""
+    encoding: str | None = None
+    wide: str | None = None
 
     def rewind(self) -> None:
         self.line, self.offset, self.tail = 0, 0, b""
@@ -28,14 +39,44 @@ class Place:
         return file.read(len(self.tail)) == self.tail
 
 
-def read_line(file: BinaryIO) -> tuple[bytes, bytes, int]:
-    """The next line, cut at MAX_LINE; its last bytes; and its whole length."""
-    line = last = file.readline(MAX_LINE)
-    size = len(line)
-    while len(last) == MAX_LINE and not last.endswith(b"\n"):
-        last = file.readline(MAX_LINE)
-        size += len(last)
-    return line, last[-_TAIL:], size
+def arriving(
+    stream: BinaryIO, place: Place, waiting: Callable[[], AbstractContextManager[None]]
+) -> Generator[bytes | None, None, None]:
+    """Yield each line of a stream, and None whenever there is none yet."""
+
+    def read() -> bytes:
+        with waiting():
+            return cast(BufferedIOBase, stream).read1(MAX_LINE)
+
+    place.rewind()
+    piece = read()
+    while 0 < len(piece) < _TELLING and (more := read()):
+        piece += more
+    place.wide = sniff(piece, place.encoding)
+    splitter = LineSplitter(place.wide)
+    while piece:
+        for line in splitter.split(piece):
+            if line.content:
+                place.line += 1
+                yield line.content
+        if not _has_more(stream):
+            yield None
+        piece = read()
+    if splitter.rest:
+        place.line += 1
+        yield splitter.rest
+
+
+def ends_of(path: Path, encoding: str | None) -> bytes:
+    """The whole lines at the top of a file and at its end, which show how it is written."""
+    with open(path, "rb") as file:
+        top = file.read(_SURVEYED)
+        wide, size = sniff(top, encoding), file.seek(0, os.SEEK_END)
+        file.seek(start := max(len(top), (size - _SURVEYED) // 4 * 4))  # between characters
+        end = file.read(_SURVEYED)
+    pieces = [top + end] if start == len(top) else [top, end]
+    first, *later = ([line.content for line in LineSplitter(wide).split(p)] for p in pieces)
+    return b"".join(first + [line for lines in later for line in lines[1:]])
 
 
 def follow(path: Path, place: Place) -> Generator[bytes | None, None, None]:
@@ -62,15 +103,26 @@ def _new_lines(file: BinaryIO, place: Place) -> Iterator[bytes]:
     if not place.is_in(file):
         warn(f"{file.name} was truncated or rewritten; reading it from the top.")
         place.rewind()
+    if file.seek(0, os.SEEK_END) == place.offset:
+        return
+    file.seek(0)
+    place.wide = sniff(file.read(SNIFFED), place.encoding)
     file.seek(place.offset)
-    while True:
-        line, last, size = read_line(file)
-        if not last.endswith(b"\n"):
-            return
-        place.line += 1
-        place.offset += size
-        place.tail = ((place.tail if size == len(last) else b"") + last)[-_TAIL:]
-        yield line
+    splitter = LineSplitter(place.wide, place.tail)
+    while piece := file.read(MAX_LINE):
+        for line in splitter.split(piece):
+            place.offset += line.size
+            place.tail = ((place.tail if line.size == len(line.tail) else b"") + line.tail)[-TAIL:]
+            if line.content:
+                place.line += 1
+                yield line.content
+
+
+def _has_more(stream: BinaryIO) -> bool:
+    try:
+        return bool(select.select([stream], [], [], 0)[0])
+    except (OSError, ValueError):  # on Windows, or with no descriptor
+        return False
 
 
 def _is_replaced(path: Path, file: BinaryIO) -> bool:

@@ -3,10 +3,9 @@
 import argparse
 import datetime
 import os
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,18 +14,24 @@ import pandas as pd
 
 from .._words import count, listed, moment
 from ..detectors import BaseDetector
-from ..io import read_log
+from ..io._columns import GUESSED_LABEL
+from ..io._options import Conventions, Options
+from ..io._read import read_file
 from ..report import Readings, sensors_of
 from ._console import as_flags, warn
-from ._options import mentioning, reading_options, remembered_options
+from ._options import mentioning, reading_options, remembered_conventions, remembered_options
 
 
 class EmptyRangeError(ValueError):
     """A log has no rows in the time range."""
 
 
+@dataclass
 class Log(Readings):
-    """What a command has read from a file."""
+    """What a command has read from a file. `guessed` says that no one named its label as such."""
+
+    conventions: Conventions = field(default_factory=Conventions)
+    guessed: bool = False
 
     def tell(self, path: str | os.PathLike[str]) -> Self:
         """Warn of whatever reading left out or made up."""
@@ -45,6 +50,8 @@ class Reader:
     columns: list[str] | int | None = None
     ignore: Sequence[str] = ()
     remembered: dict[str, Any] = field(default_factory=dict)
+    known: Conventions = field(default_factory=Conventions)
+    labelled: bool = True  # whether the command uses the labels
 
     @classmethod
     def of(cls, args: argparse.Namespace, detector: BaseDetector | None = None) -> Self:
@@ -53,17 +60,22 @@ class Reader:
         if detector is None:
             return cls(options, args.start, args.end)
         columns = sensors_of(detector) or detector.n_features_in_
-        return cls(options, args.start, args.end, columns, (), remembered_options(args, detector))
+        remembered, known = (
+            remembered_options(args, detector),
+            remembered_conventions(args, detector),
+        )
+        return cls(options, args.start, args.end, columns, (), remembered, known, labelled=False)
 
     def __call__(self, path: str | os.PathLike[str]) -> pd.DataFrame:
         return self.read(path).tell(path).X
 
     def read(self, path: str | os.PathLike[str]) -> Log:
         """Read one log, in silence."""
-        with warnings.catch_warnings(), mentioning(self.remembered):
-            warnings.simplefilter("ignore", UserWarning)  # they are in attrs too
-            X = self._read(path)
-        notes = [f"{as_flags(note)}." for note in X.attrs["warnings"]]
+        with mentioning(self.remembered):
+            X, conventions = self._read(path)
+        guesses = [note for note in X.attrs["warnings"] if note.startswith(GUESSED_LABEL)]
+        told = [note for note in X.attrs["warnings"] if self.labelled or note not in guesses]
+        notes = [f"{as_flags(note)}." for note in told]
         label, X.attrs = X.attrs["label"], {}
         X = self._in_range(X, path)
         y = None if label is None else _whole(X[label])
@@ -75,15 +87,17 @@ class Reader:
         elif self.columns is not None:
             notes += match_names(names, self.columns, path)
             X, names = X.reindex(columns=self.columns), self.columns
-        return Log(X, y, names, notes)
+        return Log(X, y, names, notes, conventions, bool(guesses))
 
-    def _read(self, path: str | os.PathLike[str]) -> pd.DataFrame:
+    def _read(self, path: str | os.PathLike[str]) -> tuple[pd.DataFrame, Conventions]:
         """A remembered decimal comma would turn another file's 1.234 into 1234: it comes last."""
         options = self.remembered | self.options
+        sensors = set(self.columns) if isinstance(self.columns, list) else set()
         if "decimal" in self.remembered:
             with suppress(ValueError):
-                return read_log(path, **{k: v for k, v in options.items() if k != "decimal"})
-        return read_log(path, **options)
+                unmarked = replace(self.known, decimal=None)
+                return read_file(path, Options(**options | {"decimal": None}), unmarked, sensors)
+        return read_file(path, Options(**options), self.known, sensors)
 
     def _in_range(self, X: pd.DataFrame, path: object) -> pd.DataFrame:
         keep = np.ones(len(X), dtype=bool)

@@ -9,6 +9,7 @@ from importlib import import_module
 
 from .._version import __version__
 from ._console import Exit, complain, discard_stdout, explain, show_warning
+from ._options import with_negative_values
 
 _COMMANDS = {
     name: import_module(f"._{name}", __package__)
@@ -29,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments (by default the process's), and return its exit code."""
     parser = _parser()
     try:
-        args = parser.parse_args(argv)
+        args = parser.parse_args(with_negative_values(sys.argv[1:] if argv is None else argv))
     except SystemExit as stop:
         return int(stop.code or 0)
     if args.command is None:

@@ -1,11 +1,13 @@
 """The flags that several commands share."""
 
 import argparse
-from collections.abc import Callable, Collection, Iterator
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from .._words import spelled
+from ..io._options import Conventions
 
 
 def _number_or_text(text: str) -> float | str:
@@ -37,7 +39,10 @@ _READING: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "repeated": ("rows that share a time: last, first, mean, keep or error", {"metavar": "HOW"}),
     "unordered": ("time that steps back: error, keep or sort", {"metavar": "HOW"}),
-    "tag": ("the sensor's name, in a log with one reading a row", {"metavar": "COLUMN"}),
+    "tag": (
+        "the sensor's name, in a log with one reading a row; twice for device and quantity",
+        {"metavar": "COLUMN", "action": "append"},
+    ),
     "value": ("the reading, in such a log", {"metavar": "COLUMN"}),
     "resample": ("average over periods such as 5min", {"metavar": "PERIOD"}),
     "hold": ("repeat a last reading for at most this long", {"metavar": "PERIOD"}),
@@ -49,6 +54,8 @@ _DENIALS = {
     "header": "there are no column names",
     "tag": "each sensor has its own column",
 }
+_SIGNED = ("--na-values", "--timezone", "--start", "--end", "--normal-label", "--unknown-label")
+_NEGATIVE = re.compile(r"-([\d.,]|[A-Z]|inf|nan|--+$)")
 FLAGS = (*_READING, "inputs", "window_length", "false_alarm_rate", "normal_label", "unknown_label")
 
 
@@ -58,7 +65,7 @@ def add_reading(
     """Add a flag for each of read_log's options."""
     group = parser.add_argument_group("reading logs (found from the file where left out)")
     if model:
-        text = "do without the reading options that fit was given"
+        text = "do without the reading options that fit was given or found"
         group.add_argument("--no-remembered", action="store_true", help=text)
     for name, (text, settings) in _READING.items():
         flag = name.replace("_", "-")
@@ -73,6 +80,8 @@ def add_reading(
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """The options for read_log that were given."""
     given = {name: getattr(args, name, None) for name in _READING}
+    if given["tag"] and len(given["tag"]) == 1:
+        given["tag"] = given["tag"][0]
     given |= {name: False for name in _DENIALS if getattr(args, f"no_{name}", False)}
     return {name: value for name, value in given.items() if value is not None}
 
@@ -82,6 +91,22 @@ def remembered_options(args: argparse.Namespace, detector: object) -> dict[str, 
     kept = {} if args.no_remembered else getattr(detector, "reading_", {})
     given = reading_options(args)
     return {name: value for name, value in kept.items() if name in _READING and name not in given}
+
+
+def remembered_conventions(args: argparse.Namespace, detector: object) -> Conventions:
+    """What `fit` found out about the plant's logs."""
+    return Conventions.of({} if args.no_remembered else getattr(detector, "conventions_", {}))
+
+
+def with_negative_values(argv: Sequence[str]) -> list[str]:
+    """Join a flag to a value such as -9.9E+37 or -05:00, which argparse would take for a flag."""
+    words: list[str] = []
+    for word in argv:
+        if words and words[-1] in _SIGNED and "--" not in words and _NEGATIVE.match(word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 @contextmanager

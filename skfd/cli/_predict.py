@@ -15,7 +15,14 @@ from .._words import count, share
 from ..batch import predict_logs
 from ..detectors import BaseDetector
 from ._console import Exit, as_flags, complain, progress, show, show_warning
-from ._files import check_folder, check_inputs, check_output, load_detector, write_decisions
+from ._files import (
+    check_folder,
+    check_format,
+    check_inputs,
+    check_output,
+    load_detector,
+    write_decisions,
+)
 from ._logs import Reader
 from ._options import add_json, add_range, add_reading
 from ._workers import add_workers, workers
@@ -70,8 +77,11 @@ def _one(args: argparse.Namespace, detector: BaseDetector) -> list[dict[str, Any
     (path,), output = args.logs, Path(args.output)
     if args.output != "-":
         check_output(output, [args.model, path], table=True)
-    if output.suffix.lower() in (".xls", ".xlsx"):
-        raise ValueError(f"Cannot write the workbook {output}. Spreadsheets open a .csv file.")
+    check_format(
+        output,
+        (".csv", ".parquet"),
+        "Results are CSV or Parquet, and spreadsheets open a .csv file.",
+    )
     with progress("predicting"):
         found = detector.diagnose(Reader.of(args, detector)(path))
         write_decisions(found, args.output)

@@ -8,7 +8,7 @@ from .._atomic import replacing
 from .._extras import require
 from ..report import Findings
 from ._console import Exit, progress, show
-from ._files import check_inputs, check_output, load_detector
+from ._files import check_format, check_inputs, check_output, load_detector
 from ._logs import Reader
 from ._options import add_json, add_range, add_reading, at_least
 
@@ -53,6 +53,11 @@ def run(args: argparse.Namespace) -> int:
 
     check_inputs([args.model, args.log])
     check_output(args.output, [args.model, args.log])
+    check_format(
+        args.output,
+        (".html", ".htm"),
+        "The report is a web page: name it .html. A browser can print it to PDF.",
+    )
     detector = load_detector(args.model)
     with progress("reporting"):
         log = Reader.of(args, detector).read(args.log).tell(args.log)

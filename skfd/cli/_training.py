@@ -4,8 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from shlex import quote
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
@@ -15,6 +17,7 @@ from ._console import progress, warn
 from ._logs import EmptyRangeError, Log, Reader
 
 _LABEL_LIKE = ("label", "fault", "class", "anomaly", "target")
+_FEW_CLASSES = 30  # the largest public benchmarks have about 20 faults
 
 
 class Logs:
@@ -37,7 +40,14 @@ class Logs:
         for name in self.columns:
             if name.casefold() in _LABEL_LIKE and self.label is None:
                 warn(f"{name!r} is used as a sensor. If it holds the labels, pass label={name!r}.")
-        self.table = _Table(replace(reader, columns=self.columns, ignore=ignored), self.label)
+            if _counts_rows(self._first.X[name]):
+                warn(
+                    f"{name!r} counts the rows, but is used as a sensor. Pass --ignore "
+                    f"{quote(name)}."
+                )
+        self.conventions, self.guessed = self._first.conventions, self._first.guessed
+        reader = replace(reader, columns=self.columns, ignore=ignored, known=self.conventions)
+        self.table = _Table(reader, self.label)
 
         surveys: list[_Survey | None] = [self.table.survey(paths[0], self._first)]
         calls = (delayed(self.table.survey)(path.absolute()) for path in paths[1:])
@@ -124,6 +134,8 @@ class _Table:
                 f"{path} has {'no labels' if self.label else 'labels'}, unlike the first log. "
                 "Label all of them, or pass label=False to take every row as healthy."
             )
+        if log.y is not None:
+            _require_classes(log.y.dropna())
         table = self.of(log)
         if table.empty:
             raise ValueError(f"{path} has no labelled row.")
@@ -134,6 +146,24 @@ class _Table:
         parts = table[log.X.columns].groupby(table[self.label]) if self.label else [(None, table)]
         seen = {label: habits(part) for label, part in parts}
         return _Survey(counts, seen, table.index.min(), table.index.max(), notes)
+
+
+def _counts_rows(column: pd.Series) -> bool:
+    """A scan number only grows, so every later row would look like a fault."""
+    return len(column) > 2 and bool((np.diff(column.to_numpy()) == 1).all())
+
+
+def _require_classes(labels: pd.Series) -> None:
+    """Labels are a few classes that last, and readings are many values that keep changing."""
+    if labels.dtype.kind not in "iuf":
+        return
+    values, distinct = labels.to_numpy(np.float64), labels.nunique()
+    if (values % 1).any() or (distinct > _FEW_CLASSES and np.mean(np.diff(values) != 0) > 0.5):
+        raise ValueError(
+            f"label={labels.name!r} names a column of measurements: it has {distinct:,} values "
+            f"such as {listed(labels.unique()[:3])}. A label is the condition of each row, as a "
+            "word or a whole number. Name such a column, or none if all rows are healthy."
+        )
 
 
 def _first_in_range(paths: list[Path], reader: Reader) -> Log:

@@ -10,21 +10,31 @@ import time
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from ._alarms import Watcher
 from ._console import Exit, discard_stdout, to_json, warn
 from ._files import check_inputs, check_output, load_detector
-from ._follow import Place, follow, read_line
-from ._options import add_reading, mentioning, reading_options, remembered_options
+from ._follow import Place, arriving, follow
+from ._options import (
+    add_reading,
+    mentioning,
+    reading_options,
+    remembered_conventions,
+    remembered_options,
+)
+from ._rows import LiveLog
 
-HELP = "follow a live CSV log, and print a JSON line when an alarm starts, changes or ends"
+HELP = "follow a live CSV or JSON log, and print a line when an alarm starts, changes or ends"
 USAGE = "MODEL [FILE]"
 EXAMPLE = "plant.skfd live.csv --state live.state"
 
 _POLL_SECONDS = 0.1
 _SAVE_SECONDS = 10
-_READING = ("time", "time_format", "time_unit", "decimal", "delimiter", "encoding", "na_values")
+_READING = (
+    *("time", "time_format", "time_unit", "timezone", "dayfirst", "decimal", "delimiter"),
+    *("encoding", "no_header", "na_values", "repeated", "tag", "value", "resample", "hold"),
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("file", nargs="?", type=Path, metavar="FILE", help="a growing file (default: stdin)")
     add("--state", type=Path, metavar="FILE", help="keep the state here, and carry on from it")
     add("--no-follow", action="store_true", help="stop at the end of FILE")
-    add_reading(parser, (*_READING, "dayfirst", "no_header"))
+    add_reading(parser, _READING)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -43,19 +53,22 @@ def run(args: argparse.Namespace) -> int:
     detector = load_detector(args.model)
     remembered = remembered_options(args, detector)
     with mentioning(remembered):
-        watcher = Watcher(detector, remembered | reading_options(args))
+        known = remembered_conventions(args, detector)
+        regular = file if file and file.is_file() else None
+        log = LiveLog(detector, reading_options(args), remembered, known, regular)
+    watcher = Watcher(detector, log, lambda event: print(to_json(event), flush=True))
     if args.state:
         check_output(args.state, inputs)
         if args.state.exists():
             watcher.restore(args.state)
     with ExitStack() as stack:
         stop = stack.enter_context(_Stop().on_signals())
-        if file and file.is_file():
-            lines = _from_file(file, watcher.place, not args.no_follow)
+        if regular:
+            lines = _from_file(regular, log.place, not args.no_follow)
         else:
             with stop.waiting():  # opening a named pipe waits for its writer
                 stream = stack.enter_context(open(file, "rb")) if file else sys.stdin.buffer
-            lines = _from_stream(stream, watcher.place, stop)
+            lines = arriving(stream, log.place, stop.waiting)
         with mentioning(remembered):
             _watch(watcher, stack.enter_context(closing(lines)), args.state, stop)
     return Exit.OK
@@ -67,16 +80,16 @@ def _watch(
     saved_at, unsaved = time.monotonic(), False
     try:
         for line in lines:
-            if line is not None:
-                unsaved = True
-                watcher.feed(line, lambda event: print(to_json(event), flush=True))
+            unsaved |= line is not None
+            watcher.feed(line)
             if state and unsaved and time.monotonic() - saved_at > _SAVE_SECONDS:
                 watcher.save(state)
                 saved_at, unsaved = time.monotonic(), False
             if stop.asked or _reader_is_gone():
+                watcher.feed(None)
                 break
         else:
-            watcher.require_rows()
+            watcher.finish(for_now=state is not None)
     except _StoppedError:
         pass
     except BrokenPipeError:
@@ -95,19 +108,6 @@ def _from_file(path: Path, place: Place, forever: bool) -> Generator[bytes | Non
             yield line
             if line is None:
                 time.sleep(_POLL_SECONDS)
-
-
-def _from_stream(
-    stream: BinaryIO, place: Place, stop: "_Stop"
-) -> Generator[bytes | None, None, None]:
-    place.rewind()
-    while True:
-        with stop.waiting():
-            line = read_line(stream)[0]
-        if not line:
-            return
-        place.line += 1
-        yield line
 
 
 def _reader_is_gone() -> bool:

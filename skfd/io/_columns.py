@@ -2,17 +2,20 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from ._cells import STATUS, clean, kind_of
+from ._cells import COMMENT_NAME, STATUS, clean, kind_of
 from ._notes import Notes, few
 from ._numbers import NumberReader
 
 _LABEL = re.compile(r"(?i)labels?|class|fault([ _]?(class|type|name))?|target|y|anomaly|condition")
 LABEL_NAMES = ("label", "fault", "fault label", "fault_label")
 _HEALTHY = {"normal", "ok", "healthy", "no fault"}
+_MOST_CLASSES = 100
+GUESSED_LABEL = "took the column"  # how the warning begins
 
 
 def convert_columns(
@@ -23,7 +26,9 @@ def convert_columns(
     for name, column in table.items():
         if column.dtype.kind in "mM":
             notes.dropped_columns[name] = "time"
-        elif name.casefold() in LABEL_NAMES and column.isna().all():
+        elif (
+            name.casefold() in LABEL_NAMES or COMMENT_NAME.fullmatch(name)
+        ) and column.isna().all():
             notes.dropped_columns[name] = "empty"
         elif (name == label and _has_words(name, column, numbers)) or (
             values := numbers.readings(name, column)
@@ -60,26 +65,41 @@ def _has_words(name: str, column: pd.Series, numbers: NumberReader) -> bool:
     return bool(numbers.parse(name, distinct)[1])
 
 
+def is_label_like(name: str, words: Iterable[object]) -> bool:
+    """Whether a text column is named like a label, or has a healthy class."""
+    named = _LABEL.fullmatch(name) or name.casefold() in LABEL_NAMES
+    return bool(named or _HEALTHY & {_key(clean(word)) for word in words})
+
+
+def is_quality(words: Iterable[object]) -> bool:
+    """Whether a text column only says how good the readings are."""
+    keys = (_key(clean(word)) for word in words)
+    return all(re.match(r"(good|uncertain)", key) or STATUS.fullmatch(key) for key in keys)
+
+
 def _find_label(text: pd.DataFrame, notes: Notes) -> str | None:
     """The one text column that is named like a label, has a healthy class, or has classes."""
     classes = {}
     for name, column in text.items():
-        if len(distinct := column.dropna().unique()) <= 100:
+        distinct = column.dropna().unique()
+        if len(distinct) <= _MOST_CLASSES and not COMMENT_NAME.fullmatch(name):
             words = {_key(clean(cell)) for cell in distinct}
-            quality = all(word == "good" or STATUS.fullmatch(word) for word in words)
-            if not quality and not any(kind_of(word) == "time" for word in words):
+            if not is_quality(words) and not any(kind_of(word) == "time" for word in words):
                 classes[name] = words
-    for candidates in (
-        [name for name in classes if _LABEL.fullmatch(name)],
-        [name for name, words in classes.items() if words & _HEALTHY],
-        [name for name, words in classes.items() if 1 < len(words) <= len(text) / 2],
-    ):
-        if len(candidates) == 1:
-            return candidates[0]
-        if candidates:
-            notes.warn(f"any of {few(candidates)} may be the label: pass label={candidates[0]!r}")
-            break
-    return None
+    named = [name for name in classes if _LABEL.fullmatch(name)]
+    candidates = (
+        named
+        or [name for name, words in classes.items() if words & _HEALTHY]
+        or [name for name, words in classes.items() if 1 < len(words) <= len(text) / 2]
+    )
+    if len(candidates) > 1:
+        notes.warn(f"any of {few(candidates)} may be the label: pass label={candidates[0]!r}")
+    elif candidates and not named:
+        notes.warn(
+            f"{GUESSED_LABEL} {candidates[0]!r} ({few(text[candidates[0]].dropna().unique())}) as "
+            f"the label: pass label={candidates[0]!r} if it is, or else label=False"
+        )
+    return candidates[0] if len(candidates) == 1 else None
 
 
 def _key(word: str) -> str:

@@ -1,329 +1,232 @@
-"""The layout of delimited text: the delimiter, the header, and the rows around it."""
+"""Finding the table in delimited text: its delimiter, its header and its first row.
 
-import csv
-import io
+A table is known by its typical rows, and its header is among the lines above the first such row.
+Metadata can hold tables too. So if the last rows have a header of their own, that table competes
+with the first.
+"""
+
 import re
-import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from itertools import islice
-from pathlib import Path
-from typing import TypeVar
 
-import numpy as np
-import pandas as pd
+from ._cells import TIME_NAME, is_value, kind_of
+from ._headers import best_header, is_above_units, may_name
+from ._limits import check_columns
+from ._notes import few
+from ._options import Options
+from ._rows import (
+    Kinds,
+    Row,
+    align,
+    column_kinds,
+    declared_delimiter,
+    fields_of,
+    filled_width,
+    find_delimiter,
+    is_data,
+    is_patchy_data,
+    is_units,
+    key_column,
+    split,
+    typical,
+    units_of,
+)
 
-from ._cells import DURATION, STATUS, TIME_NAME, UNIT, clean, kind_of
-from ._notes import Notes, few
-from ._numbers import find_decimal
-from ._status import count_status_words
-
-Row = list[str]
-T = TypeVar("T")
-
-_DELIMITERS = "\t;|, "  # a space stands for any run of blanks
-_SAMPLE_LINES = 400
-_MISSING = ["", "NaN", "nan", "NAN"]
+SAMPLE_LINES = 400  # from the top of a table, which show what its rows are like
+_LAST_LINES = 9  # which show the same of the last table; enough to outvote a short footer
+_COMPARED_ROWS = 20
+_CLEARLY_MORE = 0.1  # a difference in the share of cells that hold values
+_DIGIT = re.compile(r"\d")
 
 
-def read_text(
-    data: bytes,
-    notes: Notes,
-    delimiter: str | None,
-    header: int | None,
-    spared: Collection[str],
-    path: Path | None = None,
-) -> pd.DataFrame:
-    """Learn the layout from the first lines, and let pandas parse the rest.
+@dataclass
+class Layout:
+    """Where a table lies. `at` and `start` are the positions of its header and its first row."""
 
-    `spared` holds, in lower case, the columns and words that must reach the caller as they are.
-    `path` is a file with the same content as `data`, if there is one.
-    """
-    raw = list(islice(io.BytesIO(data), _SAMPLE_LINES + (header or 0)))
-    lines = [line.decode().rstrip("\n") for line in raw]
+    delimiter: str
+    names: Row
+    at: int | None
+    start: int
+    kinds: Kinds
+    units: dict[str, str] = field(default_factory=dict)
+    skipped: list[int] = field(default_factory=list)  # positions between the two
+
+
+def find_layout(lines: list[str], options: Options, sensors: Collection[str]) -> Layout:
+    """The layout that a file's first lines show. `sensors` are names to expect, if any."""
     if not any(map(str.strip, lines)):
         raise ValueError("The file is empty.")
-    if declared := re.match(r'"?sep=(.)', lines[0]):
-        delimiter, lines[0] = delimiter or declared[1], ""
-    notes.delimiter = delimiter = delimiter or _find_delimiter(lines)
-    rows = [_split(line, delimiter) for line in lines]
-    names, start = _find_header(rows, lines, header, notes)
-    body = [row for row in rows[start:] if any(row)]
-    cells = [cell for row in body[:: 1 + len(body) // 40] for cell in row]
-    notes.decimal = notes.decimal or find_decimal(cells, default="." if delimiter == "," else None)
-    offset, final = sum(map(len, raw[:start])), unique_names(names)
-    missing = {column: [*_MISSING] for column in range(max([len(names), *map(len, body)]))}
-    padded = any(f"{delimiter} " in line for line in lines[start:])
-    sensors = {i for row in body[:5] for i, c in enumerate(row[: len(names)]) if _is_reading(c)}
-    if len(sensors) > 5 and not padded:  # the long form is narrow, and counts its words by tag
-        sensors = {column for column in sensors if final[column].casefold() not in spared}
-        for (column, word), count in count_status_words(data, offset, delimiter, spared).items():
-            if column in sensors and word not in _MISSING:
-                missing[column].append(word)
-                notes.count_status(final[column], word, count)
-    stream = io.BytesIO(data)
-    stream.seek(offset)
-    quoted = any(line.count('"') % 2 for line in lines[:start])  # pandas would skip other lines
-    table = _parse(stream if path is None or quoted else path, start, missing, padded, notes)
-    for column in table.columns[len(names) :]:
-        if table[column].notna().any():
-            raise ValueError(
-                f"A row has more than the {len(names)} fields of the header, and ends in "
-                f"{table[column].dropna().tolist()[0]!r}. Mend it, or name the delimiter "
-                "(delimiter=';') or the line of column names (header=1)."
-            )
-        del table[column]
-    words = sum(notes.status_text.get(final[-1], {}).values())
-    if table.iloc[:, -1].isna().sum() > words or (
-        table.dtypes.iloc[-1].kind == "O" and delimiter == " "
-    ):
-        stream.seek(offset)
-        _check_short_rows(stream, len(names), start, notes)
-    table = _without_repeated_header(table, names)
-    for column, name in enumerate(names):
-        if not name and _says_nothing(table[column], bool(column == 0 and any(names))):
-            del table[column]
-    return table.set_axis([final[column] for column in table.columns], axis=1)
-
-
-def unique_names(names: Iterable[object]) -> list[str]:
-    """Number the columns that have no name, and those that share one."""
-    unique: dict[str, None] = {}
-    for position, given in enumerate(names, 1):
-        name = base = clean(given) or f"column_{position}"
-        copy = 1
-        while name in unique:
-            copy += 1
-            name = f"{base}_{copy}"
-        unique[name] = None
-    return list(unique)
-
-
-def _split(line: str, delimiter: str) -> Row:
-    if delimiter == " ":
-        line = line.replace("\t", " ").strip()
+    if declared := declared_delimiter(lines[0]):
+        options, lines[0] = replace(options, delimiter=options.delimiter or declared), ""
+    if options.header and options.header > len(lines):
+        raise ValueError(f"header={options.header}, but the file has {len(lines)} lines.")
+    _refuse_packed_rows(lines)
+    if options.header is not None:
+        return _table_from(max(options.header - 1, 0), lines, options, sensors)
+    top, last = _last_table(lines, options, sensors)
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        cells = [line]
-    return [clean(cell) for cell in cells]
+        first = _table_from(0, lines, options, sensors)
+    except ValueError:
+        if last is None:
+            raise
+        return last
+    return last if last and _outdoes(last, first, top, lines) else first
 
 
-def _is_reading(cell: str) -> bool:
-    return kind_of(cell) == "number" or bool(STATUS.fullmatch(cell))
-
-
-def _filled_width(row: Row) -> int:
-    return max((column + 1 for column, cell in enumerate(row) if cell), default=0)
-
-
-def _typical(items: list[T]) -> list[T]:
-    """Some of the later items, which are past any preamble."""
-    later = items[len(items) // 2 :]
-    return later[:: 1 + len(later) // 20]
-
-
-def _find_delimiter(lines: list[str]) -> str:
-    """The delimiter that leaves the most digits in cells that are numbers or times."""
-    sample = _typical([line for line in lines if re.search(r"\d", line)])
-
-    def score(delimiter: str) -> int:
-        rows = [row for line in sample if len(row := _split(line, delimiter)) > 1]
-        if 2 * len(rows) <= len(sample):
-            return 0
-        cells = (cell for row in rows for cell in row if kind_of(cell) in ("number", "time"))
-        return sum(sum(map(str.isdigit, cell)) for cell in cells)
-
-    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
-    best = max(scores, key=scores.__getitem__)
-    return best if scores[best] else next((d for d in "\t;" if d in "".join(sample)), ",")
-
-
-def _find_header(
-    rows: list[Row], lines: list[str], header: int | None, notes: Notes
-) -> tuple[Row, int]:
-    """The column names, and the position of the first row of data."""
-    sample = _typical([row for row in rows if {"number", "time"} & set(map(kind_of, row[:8]))])
-    sample = sample or _typical([row for row in rows if "number" in map(kind_of, row)])
+def _table_from(top: int, lines: list[str], options: Options, sensors: Collection[str]) -> Layout:
+    """The table whose rows are typical of the lines from `top` on."""
+    lines = lines[top : top + SAMPLE_LINES]
+    numbered = [line for line in lines if _DIGIT.search(line)]
+    delimiter = options.delimiter or find_delimiter(typical(numbered))
+    sample = _sample(typical(numbered), delimiter) or _sample(numbered, delimiter)
     if not sample:
         raise ValueError(
             f"There are no rows of numbers; the file starts with {few(lines[:1])}. If its fields "
             "are split by another character, name it, such as delimiter=':'."
         )
-    width = Counter(map(len, sample)).most_common(1)[0][0]
-    sample = [row for row in sample if len(row) == width]
-    used, kinds = max(map(_filled_width, sample)), _column_kinds(sample)
-    first = next((i for i, row in enumerate(rows) if _is_data(row, kinds)), len(rows))
-    if header is None:
-        at = _best_header(rows[:first], used)
-    elif header > len(rows):
-        raise ValueError(f"header={header}, but the file has {len(rows)} lines.")
+    used, kinds = max(map(filled_width, sample)), column_kinds(sample)
+    above = _rows_above_data(lines, delimiter, kinds)
+    if options.header is None:
+        header = best_header(above, used, sensors)
     else:
-        at = header - 1 if header else None
-    if at is None:
-        first = next((i for i in range(first) if _is_patchy_data(rows[i], kinds)), first)
-        notes.skipped_lines = [line for line in lines[:first] if line.strip()]
-        if header is None and notes.skipped_lines:
+        header = (0, split(lines[0], delimiter)) if options.header else None
+    if header is None:
+        start = next((i for i, row in enumerate(above) if is_patchy_data(row, kinds)), len(above))
+        if options.header is None and (titles := [line for line in lines[:start] if line.strip()]):
             raise ValueError(
                 f"No line above the data names its {used} columns; the nearest is "
-                f"{few(notes.skipped_lines[-1:])}. Give the line of names (header=1), or "
+                f"{few(titles[-1:])}. Give the line of names (header=1), or "
                 "header=False if there is none, or the delimiter (delimiter=';')."
             )
-        return [""] * max(map(len, rows[first:]), default=width), first
-    names = _align(rows[at], sample[0], used, notes)
-    notes.skipped_lines = [lines[i] for i in range(at) if any(rows[i])]
-    if at and any(_is_patchy_data(row, kinds) for row in rows[:at]):
-        notes.warn(f"skipped the {at} lines above the header")
+        width = max((len(fields_of(line, delimiter)) for line in lines[start:]), default=used)
+        check_columns(width)
+        return Layout(delimiter, [""] * width, None, top + start, kinds)
+    at, cells = header
+    check_columns(len(cells))
+    layout = Layout(delimiter, align(cells, sample[0], used, delimiter), top + at, 0, kinds)
     start = at + 1
-    while start < first and not _is_patchy_data(rows[start], kinds):
-        if not notes.units and _is_units(rows[start]):
-            units = zip(unique_names(names), rows[start], strict=False)
-            notes.units = {name: unit.strip("[]()") for name, unit in units if unit.strip("[]()-")}
-        elif any(rows[start]):
-            notes.skipped_lines.append(lines[start])
-            notes.warn(f"skipped line {start + 1} ({few([lines[start]])})")
+    while start < len(above) and not is_patchy_data(above[start], kinds):
+        if not layout.units and is_units(above[start]):
+            layout.units = units_of(layout.names, above[start])
+        elif any(above[start]):
+            layout.skipped.append(top + start)
         start += 1
-    return names, start
+    layout.start = top + start
+    return layout
 
 
-def _column_kinds(sample: list[Row]) -> dict[int, str]:
-    """The columns that mostly hold numbers or times."""
-    kinds = {}
-    for column, cells in enumerate(zip(*sample, strict=True)):
-        kind = Counter(map(kind_of, cells)).most_common(1)[0][0]
-        if kind in ("number", "time"):
-            kinds[column] = kind
-    return kinds
+def _sample(lines: list[str], delimiter: str) -> list[Row]:
+    """The rows with values that have the most usual number of fields."""
+    rows = []
+    for line in lines:
+        check_columns(len(fields_of(line, delimiter)))
+        if any(map(is_value, row := split(line, delimiter))):
+            rows.append(row)
+    width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+    return [row for row in rows if len(row) == width]
 
 
-def _matches(row: Row, kinds: dict[int, str]) -> list[int]:
-    return [i for i, kind in kinds.items() if i < len(row) and kind_of(row[i]) == kind]
+def _rows_above_data(lines: list[str], delimiter: str, kinds: Kinds) -> list[Row]:
+    rows = []
+    for line, following in zip(lines, [*lines[1:], ""], strict=True):
+        row = split(line, delimiter)
+        if is_data(row, kinds) and not is_above_units(row, split(following, delimiter)):
+            break
+        rows.append(row)
+    return rows
 
 
-def _is_data(row: Row, kinds: dict[int, str]) -> bool:
-    matches = _matches(row, kinds)
-    times = [column for column, kind in kinds.items() if kind == "time"]
-    if times and times[0] not in matches:
-        return False
-    named = any(TIME_NAME.fullmatch(row[i]) for i in kinds if i < len(row))
-    numbered = len(row) > 2 and row == [str(i) for i in range(len(row))]  # as pandas names columns
-    return 2 * len(matches) > len(kinds) and not named and not numbered
+def _last_table(
+    lines: list[str], options: Options, sensors: Collection[str]
+) -> tuple[int, Layout | None]:
+    """The table that the last rows belong to, if it has a header with other lines above it."""
+    ends = list(islice(filter(_DIGIT.search, reversed(lines)), _LAST_LINES))
+    delimiter = options.delimiter or find_delimiter(ends)
+    # A table of a few rows is outnumbered by the lines above it.
+    for sample in (_sample(ends, delimiter), _sample(ends[:2], delimiter)):
+        if top := _top_of_header(lines, delimiter, sample):
+            with suppress(ValueError):
+                layout = _table_from(top, lines, options, sensors)
+                if layout.at is not None and not _continues(lines[:top], layout):
+                    return top, layout
+    return 0, None
 
 
-def _is_patchy_data(row: Row, kinds: dict[int, str]) -> bool:
-    """Whether each cell that should hold a value has one, or a reason not to."""
-    others = [row[i] for i in kinds.keys() - set(_matches(row, kinds)) if i < len(row) and row[i]]
-    keys = [column for column, kind in kinds.items() if kind == "time"][:1] or list(kinds)[:1]
-    if len(row) > 1 and set(keys) & set(_matches(row, kinds)):
-        return True
-    return bool(others) and all(cell != "-" and STATUS.fullmatch(cell) for cell in others)
+def _top_of_header(lines: list[str], delimiter: str, sample: list[Row]) -> int:
+    """Where the last header begins that suits the sample's rows; 0 if there is none."""
+    kinds = column_kinds(sample)
+    if (key := key_column(kinds)) is None:
+        return 0
+    used, seen_data = max(map(filled_width, sample)), False
+    for line in reversed(lines):
+        cell = "".join(fields_of(line, delimiter)[key : key + 1])
+        if seen_data and (cell[:1].isdigit() or cell[1:2].isdigit()) and cell[-1].isdigit():
+            continue  # the quick way past most rows of data
+        row = split(line, delimiter)
+        if is_data(row, kinds):
+            seen_data = True
+        elif seen_data and may_name(row, used, []) and not is_patchy_data(row, kinds):
+            break
+    else:
+        return 0
+    top = lines.index(line)  # joined files repeat their header
+    while top and len(above := split(lines[top - 1], delimiter)) == len(row):
+        if is_data(above, kinds) and not is_above_units(above, row):
+            break
+        top, row = top - 1, above
+    return top
 
 
-def _is_units(row: Row) -> bool:
-    cells = [cell for cell in row if cell]
-    return bool(cells) and 2 * sum(bool(UNIT.fullmatch(cell)) for cell in cells) >= len(cells)
+def _continues(above: list[str], layout: Layout) -> bool:
+    """Whether an earlier header has much the same names, as in logs joined end to end."""
+    names = set(filter(None, layout.names))
+    for line in above:
+        if layout.names[0] in line:
+            shared = names.intersection(row := split(line, layout.delimiter))
+            if shared == names or (2 * len(shared) >= len(names) and row[:1] == layout.names[:1]):
+                return True
+    return False
 
 
-def _best_header(rows: list[Row], width: int) -> int | None:
-    """The row most like column names: full, distinct, not units, with a time among them."""
-    ranked = []
-    for position, row in enumerate(rows):
-        cells = [cell for cell in row if cell]
-        values = any(kind_of(cell) == "time" for cell in cells) or all(
-            kind_of(cell) == "number" or STATUS.fullmatch(cell.lstrip("#")) for cell in cells
+def _outdoes(last: Layout, first: Layout, top: int, lines: list[str]) -> bool:
+    """Whether the last table is the log: it gets a vote for a time, for values and for length."""
+    if first.start >= top:
+        return first.at != last.at and first.start != last.start
+    (timed, share), (was_timed, old_share) = _traits(last, lines), _traits(first, lines[:top])
+    # A remark among the rows is no header: a new table has other columns, or is set apart.
+    other = len(first.names) != len(last.names) or first.delimiter != last.delimiter
+    apart = filled_width(split(lines[top - 1], last.delimiter)) < 2 and not was_timed
+    longer = len(lines) - last.start > top - first.start
+    votes = timed - was_timed + (share > old_share + _CLEARLY_MORE)
+    votes += -(share < old_share - _CLEARLY_MORE) + ((other or apart) if longer else -1)
+    return votes > 0 or (votes == 0 and timed > was_timed)
+
+
+def _traits(layout: Layout, lines: list[str]) -> tuple[bool, float]:
+    """Whether a table tells the time, and the share of its first rows' cells that are values."""
+    rows = [split(line, layout.delimiter) for line in lines[layout.start :][:_COMPARED_ROWS]]
+    kinds = Counter(kind_of(cell) for row in rows for cell in row if cell)
+    named = any(map(TIME_NAME.fullmatch, layout.names))
+    timed = named or 2 * kinds["time"] > sum(map(any, rows))
+    return timed, 1 - kinds["text"] / max(kinds.total(), 1)
+
+
+def _refuse_packed_rows(lines: list[str]) -> None:
+    """A spreadsheet that expects another delimiter puts each row in one cell, and saves it so."""
+    quoted = re.match(r'"((?:[^"]|"")+)"', next(filter(str.strip, reversed(lines)), ""))
+    packed = quoted[1].replace('""', '"') if quoted else ""
+    for delimiter in "\t;," if kind_of(packed) == "text" else "":
+        row = split(packed, delimiter)
+        headed = any(
+            line.count(delimiter) >= len(row) - 1 and not any(map(is_value, split(line, delimiter)))
+            for line in lines[:3]
         )
-        numbered = row == [str(i) for i in range(len(row))]
-        if cells and len(row) >= width - 1 and 2 * len(cells) >= width and (numbered or not values):
-            timed = any(TIME_NAME.fullmatch(cell) for cell in cells)
-            distinct = min(len(set(cells)) + (not row[0]), width)
-            full = len(cells) + (not row[0]) >= width
-            ranked.append((full, timed, not _is_units(row), distinct, position))
-    return max(ranked)[-1] if ranked else None
-
-
-def _align(names: Row, example: Row, width: int, notes: Notes) -> Row:
-    """One name for each field of the data."""
-    names = [names[0].lstrip("#% "), *names[1:]] if names else []
-    if notes.delimiter == " ":
-        if len(names) > width and not names[0]:
-            names = names[1:]
-        if len(names) == width - 1 and DURATION.fullmatch(example[1]):
-            names = ["", *names]  # the blank inside the time stamp split it in two
-    if len(names) < width or (notes.delimiter == " " and len(names) > width):
-        raise ValueError(
-            f"The header has {len(names)} names ({few(names)}), but rows such as {few(example)} "
-            f"have {width} fields. Give the delimiter (delimiter=';') or the line of names "
-            "(header=1), or do without names (header=False)."
-        )
-    return names[: max(width, _filled_width(names))]
-
-
-def _parse(
-    source: io.BytesIO | Path, start: int, missing: dict[int, list[str]], padded: bool, notes: Notes
-) -> pd.DataFrame:
-    skip = start if isinstance(source, Path) else 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        try:
-            return pd.read_csv(
-                source,
-                skiprows=skip,
-                compression=None,
-                sep=r"\s+" if notes.delimiter == " " else notes.delimiter,
-                header=None,
-                names=list(missing),
-                index_col=False,
-                decimal=notes.decimal or "\x01",  # while it is unknown, fractions stay text
-                skipinitialspace=padded,
-                keep_default_na=False,
-                na_values=missing,
-            )
-        except pd.errors.ParserError as error:
-            cause = str(error).rpartition("error: ")[2].strip()
-            cause = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + start - skip), cause)
+        if len(row) > 2 and sum(map(is_value, row)) >= 2 and headed and delimiter in packed:
             raise ValueError(
-                f"The rows do not form a table: {cause}. Mend that line, or name the delimiter, "
-                "such as delimiter=';'."
-            ) from None
-
-
-def _check_short_rows(stream: io.BytesIO, width: int, start: int, notes: Notes) -> None:
-    """pandas pads a short row at its end, which is not always where a field is missing."""
-    mark = None if notes.delimiter == " " else str(notes.delimiter).encode()
-    short = [
-        number
-        for number, line in enumerate(stream, start + 1)
-        if (line.count(mark) + 1 if mark else len(line.split())) < width
-        and re.match(rb"\s*[-+.]?\d", line)
-    ]
-    if short and not mark:
-        raise ValueError(
-            f"Line {short[0]} has fewer than {width} fields, and blanks do not show which is "
-            "missing. Mend it, or if tabs split the fields, pass delimiter='\\t'."
-        )
-    if short:
-        notes.warn(f"lines with too few fields were padded with NaN ({few(short)})")
-
-
-def _without_repeated_header(table: pd.DataFrame, names: Row) -> pd.DataFrame:
-    """Files joined end to end repeat their header, and must agree on it."""
-    named = [column for column, name in enumerate(names) if name]
-    if not named or any(table[column].dtype.kind != "O" for column in named):
-        return table
-    suspects = table[table[named[0]].isin([names[column] for column in named])]
-    repeats = []
-    for position, *cells in suspects[named].itertuples():
-        row = [clean(cell) for cell in cells]
-        if row == [names[column] for column in named]:
-            repeats.append(position)
-        elif all(kind_of(cell) == "text" for cell in row):
-            raise ValueError(
-                f"A second header names other columns ({few(row)}). Split the file there."
+                f"The first column holds whole {delimiter!r}-separated rows, such as "
+                f"{few([packed])}. A spreadsheet has saved the file with another delimiter, which "
+                "can cut numbers in two. Use the original export."
             )
-    return table.drop(index=repeats) if repeats else table
-
-
-def _says_nothing(column: pd.Series, may_count_rows: bool) -> bool:
-    """Whether an unnamed column is left by a trailing delimiter, or by pandas' row numbers."""
-    counts = may_count_rows and column.dtype.kind == "i"
-    return bool(column.isna().all() or (counts and (np.diff(column) == 1).all()))

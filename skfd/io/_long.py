@@ -1,49 +1,39 @@
 """The long form: one row for each reading, with its tag, time and value."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from ._cells import clean
-from ._notes import few
+from ._limits import MAX_CELLS, check_cells, check_columns
 from ._numbers import NumberReader
 from ._order import Orderer, resample_rows
 
-_TAG = re.compile(
-    r"(?i)(tag|sensor|signal|variable|channel|point|item|metric|parameter)[ _]?(name|id)?|name"
-)
-_VALUE = re.compile(r"(?i)_?(value|val|reading|measurement|wert)")
 _QUALITY = re.compile(r"(?i)quality|status")
+UNIT_NAME = re.compile(r"(?i)units?|uom|einheit|eenheid|unit[ée]|unidad|unit_of_measurement")
+BAD_QUALITY = re.compile(r"(?i)\s*(bad|invalid|error|fail)")
 
 
-def find_long_form(
-    table: pd.DataFrame, tag: str | bool | None, value: str | None
-) -> tuple[str, str] | None:
-    """The columns of tags and of values, if the table (without its time) is in the long form."""
-    if tag is False:
-        return None
-    numeric = [name for name in table.columns if table[name].dtype.kind in "iuf"]
-    tags = [tag] if isinstance(tag, str) else list(filter(_TAG.fullmatch, table.columns))
-    values = [value] if value else list(filter(_VALUE.fullmatch, table.columns))
-    if tag is None and value is None:
-        tags = [name for name in tags if table[name].dtype.kind != "f"]
-        if not (tags and values):
-            _refuse_unnamed_tags(table, numeric)
-            return None
-    others = [name for name in table.columns if name not in tags]
-    values = values or [name for name in numeric if name in others] or others
-    if len(tags) != 1 or len(values) != 1:
-        raise ValueError(
-            f"It is unclear which of {few(table.columns, 8)} hold the tags and the values. Pass "
-            "tag='name' and value='name', or tag=False if each sensor has its own column."
-        )
-    return tags[0], values[0]
+def quality_column(names: Iterable[str], value: str) -> str | None:
+    """The column that says how good each reading is."""
+    return next((name for name in names if _QUALITY.fullmatch(name) and name != value), None)
+
+
+def tag_names(table: pd.DataFrame, tags: list[str]) -> pd.Series:
+    """The sensor of each row, from one column or from several, such as device and quantity."""
+    names = None
+    for tag in tags:
+        spelling = {cell: clean(cell) for cell in table[tag].dropna().unique()}
+        cells = table[tag].astype(object).map(spelling).astype(object)
+        names = cells if names is None else names + " " + cells
+    return names
 
 
 def widen(
     table: pd.DataFrame,
-    tag: str,
+    tags: list[str],
     value: str,
     numbers: NumberReader,
     orderer: Orderer,
@@ -51,21 +41,25 @@ def widen(
 ) -> pd.DataFrame:
     """One column for each tag, in the order of their first rows."""
     notes = orderer.notes
+    tag = tags[0]
+    table = table.assign(**{tag: tag_names(table, tags).to_numpy()}).drop(columns=tags[1:])
+    check_columns(count := table[tag].nunique(), f"tags in {tag!r}")
     table = orderer.oldest_first(table)
     if np.sum(np.diff(table.index.asi8) < 0) <= 1 + len(table) / 100 and _interleaved(table[tag]):
         table = orderer.localize(table)  # other tags show where a slow one's hour repeats
     if untagged := int(table[tag].isna().sum()):
         notes.dropped_rows += untagged
         notes.warn(f"dropped {untagged} rows with no tag")
-    quality = next((n for n in table.columns if _QUALITY.fullmatch(n) and n != value), None)
-    unit = next((name for name in table.columns if name.lower() in ("unit", "units")), None)
+    quality = quality_column(table.columns, value)
+    unit = next((name for name in table.columns if UNIT_NAME.fullmatch(name)), None)
     if quality and table[quality].dtype.kind in "iuf":
         quality = None  # the codes differ from vendor to vendor
     for name in table.columns.difference([tag, value, quality or tag, unit or tag]):
         notes.dropped_columns[name] = "neither tag nor value"
-    spelling = {cell: clean(cell) for cell in table[tag].dropna().unique()}
+    if period is None and count * len(table) > MAX_CELLS:
+        check_cells(table.index.nunique(), count, "Give a common period: resample='1min' or alike.")
     columns = []
-    for name, rows in table.groupby(table[tag].astype(object).map(spelling).to_numpy(), sort=False):
+    for name, rows in table.groupby(table[tag].to_numpy(), sort=False):
         if (values := numbers.readings(name, rows[value])) is None:
             notes.dropped_columns[name] = "text"
             continue
@@ -83,7 +77,7 @@ def widen(
     return pd.concat(columns, axis=1, sort=True)
 
 
-def require_aligned(frame: pd.DataFrame) -> None:
+def require_aligned(frame: pd.DataFrame, tags: list[str], value: str) -> None:
     """Refuse a widened log whose tags hardly ever share a time."""
     alive = frame.dropna(axis=1, how="all")
     if alive.shape[1] > 1 and np.mean(alive.count(axis=1) > alive.shape[1] / 2) < 0.1:
@@ -91,9 +85,10 @@ def require_aligned(frame: pd.DataFrame) -> None:
         steps = [(t[1:] - t[:-1]).total_seconds() for t in times if len(t) > 1]
         seconds = max(map(np.median, steps), default=60)
         raise ValueError(
-            f"The tags are logged at different times: {frame.index[0]} has {frame.iloc[0].count()} "
-            f"of {frame.shape[1]}. Give a common period, such as resample='{seconds:.6g}s', and "
-            "for tags logged on change only, hold='1h' or alike."
+            f"Each row holds one reading (tag={tags[0]!r}, value={value!r}), and the tags are "
+            f"logged at different times: {frame.index[0]} has {frame.iloc[0].count()} of "
+            f"{frame.shape[1]}. Give a common period, such as resample='{seconds:.6g}s', and for "
+            "tags logged on change only, hold='1h' or alike. If these are no tags, pass tag=False."
         )
 
 
@@ -103,20 +98,4 @@ def _interleaved(tags: pd.Series) -> bool:
 
 
 def _is_bad(quality: pd.Series) -> np.ndarray:
-    return quality.astype(str).str.match(r"(?i)\s*(bad|invalid|error|fail)").to_numpy(bool)
-
-
-def _refuse_unnamed_tags(table: pd.DataFrame, numeric: list[str]) -> None:
-    """Two columns whose text changes at most rows, or at most times repeat, are no sensor log."""
-    if table.shape[1] != 2 or len(table) < 4:
-        return
-    text = [name for name in table.columns if name not in numeric]
-    for name in text:
-        codes, distinct = pd.factorize(table[name])
-        if not 1 < len(distinct) <= len(table) / 2 or not re.search(r"[^\W\d]", str(distinct[0])):
-            continue
-        if np.mean(np.diff(codes) != 0) > 0.9 or table.index.duplicated().mean() > 0.3:
-            raise ValueError(
-                f"Column {name!r} seems to name the sensor of each row ({few(distinct)}). Pass "
-                f"tag={name!r}, or tag=False if it does not."
-            )
+    return quality.astype(str).str.match(BAD_QUALITY.pattern, na=False).to_numpy(bool)

@@ -4,6 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 
+class AmbiguousError(ValueError):
+    """The log can be read in two ways, and only an option can say which."""
+
+
 @dataclass
 class Notes:
     """Becomes ``frame.attrs``, so it holds only what JSON can. See docs/reading.md."""
@@ -24,6 +28,11 @@ class Notes:
     sorted: bool = False
     resampled: str | None = None
     warnings: list[str] = field(default_factory=list)
+    overloads: dict[str, int] = field(default_factory=dict)
+    dayfirst: bool | None = None
+    time_unit: str | None = None
+    tag: list[str] = field(default_factory=list)
+    value: str | None = None
 
     def warn(self, loss: str) -> None:
         """Add a clause to the one warning."""
@@ -43,6 +52,11 @@ class Notes:
             cells = sum(sum(counts.values()) for counts in self.status_text.values())
             texts = dict.fromkeys(text for counts in self.status_text.values() for text in counts)
             self.warn(f"{cells} cells of text ({few(texts)}) in {few(self.status_text)} became NaN")
+        if self.overloads:
+            cells = sum(self.overloads.values())
+            self.warn(
+                f"{cells} overload codes (9.9E+37 or alike) in {few(self.overloads)} became NaN"
+            )
         if self.dropped_columns:
             self.warn(f"dropped the columns {few(self.dropped_columns)}")
 

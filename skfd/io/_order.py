@@ -1,10 +1,12 @@
 """Putting rows in time order: direction, clock changes, steps back, repeats and resampling."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ._limits import check_cells
 from ._notes import Notes
 
 
@@ -27,7 +29,7 @@ class Orderer:
     def oldest_first(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Reverse a log that has its newest row first."""
         steps = _steps(frame)
-        if np.sum(steps < 0) <= 3 * np.sum(steps > 0):
+        if not runs_backwards(int(np.sum(steps < 0)), int(np.sum(steps > 0))):
             return frame
         self.notes.reversed = True
         return frame.iloc[::-1]
@@ -42,10 +44,7 @@ class Orderer:
         summer = np.ones(len(index), dtype=bool)
         skipped = index.tz_localize(self.timezone, ambiguous=summer, nonexistent="NaT").isna()
         if skipped.any():
-            raise ValueError(
-                f"The time {index[skipped][0]} does not exist in timezone={self.timezone!r}. If "
-                "the logger ignores daylight saving, give its offset, such as timezone='+01:00'."
-            )
+            raise _no_such_time(index[skipped][0], self.timezone)
         twice = np.flatnonzero(index.tz_localize(self.timezone, ambiguous="NaT").isna())
         placed = np.ones(len(index), dtype=bool)
         for year in index[twice].year.unique():
@@ -85,8 +84,25 @@ class Orderer:
                 "repeated='last' (or 'first', 'mean', 'keep')."
             )
         self.notes.warn(f"rows that share a time were merged (repeated={self.repeated!r})")
-        merged = frame.groupby(np.cumsum(~again)).agg(_reducers(frame, self.repeated))
+        merged = _reduced(frame, np.cumsum(~again), self.repeated)
         return merged.set_axis(frame.index[~again])
+
+
+def localize_next(local: int, timezone: str, last: int | None, hourly: bool) -> int:
+    """A live log's next time in UTC. In a repeated hour it is the first to follow the `last`."""
+    time = pd.Timestamp(local)
+    passes = [time.tz_localize(timezone, summer, nonexistent="NaT") for summer in (True, False)]
+    if passes[0] is pd.NaT:
+        raise _no_such_time(time, timezone)
+    early, late = sorted(int(candidate.value) for candidate in passes)
+    # Rows may share a time, but in an hourly log the same hour comes once in each pass.
+    repeats = early == last and not hourly
+    return early if last is None or early > last or repeats else late
+
+
+def runs_backwards(back: int, forward: int) -> bool:
+    """Whether so many steps back and forward are those of a log with its newest row first."""
+    return back > 3 * forward
 
 
 def resample_rows(frame: pd.DataFrame, period: pd.Timedelta) -> pd.DataFrame:
@@ -94,13 +110,20 @@ def resample_rows(frame: pd.DataFrame, period: pd.Timedelta) -> pd.DataFrame:
     if (_steps(frame) < 0).any():
         raise ValueError("resample cannot keep apart the logs that unordered='keep' leaves joined.")
     index = frame.index
-    if isinstance(index, pd.DatetimeIndex) and index.tz is not None and len(index):
-        # Whole periods on the local clock, as it stood when the log began.
-        offset = index[0].utcoffset()
-        ends = ((index.tz_convert("UTC") + offset).ceil(period) - offset).tz_convert(index.tz)
-    else:
-        ends = index.ceil(period)
-    return frame.groupby(ends).agg(_reducers(frame, "mean"))
+    ticks = period_ends(index.asi8, period, utc_offset(index[0]) if len(index) else 0)
+    ends = index + pd.to_timedelta(ticks - index.asi8, unit="ns")
+    return _reduced(frame, ends.rename(index.name), "mean")
+
+
+def period_ends(ticks: Any, period: pd.Timedelta, offset: int) -> Any:
+    """Round nanoseconds up to whole periods on the local clock, as it stood when the log began."""
+    return ticks + -(ticks + offset) % period.value
+
+
+def utc_offset(time: pd.Timestamp | pd.Timedelta) -> int:
+    """The nanoseconds by which a time's zone is ahead of UTC."""
+    zoned = isinstance(time, pd.Timestamp) and time.tz is not None
+    return pd.Timedelta(time.utcoffset()).value if zoned else 0
 
 
 def hold_values(
@@ -110,8 +133,7 @@ def hold_values(
     index = frame.index
     if period is not None:
         n_rows = (index[-1] - index[0]) // period + 1
-        if n_rows * frame.shape[1] > 5e8:
-            raise ValueError(f"Resampling would make {n_rows:,} rows. Choose a longer period.")
+        check_cells(n_rows, frame.shape[1] + 1, "Resample with a longer period.")
         grid = index[0] + pd.timedelta_range(0, periods=n_rows, freq=period)
         frame = frame.reindex(grid.rename(index.name))
     times, rows, held = frame.index.asi8, np.arange(len(frame)), {}
@@ -125,6 +147,13 @@ def hold_values(
     return frame if period is None else frame.dropna(how="all")
 
 
+def _no_such_time(time: pd.Timestamp, timezone: str) -> ValueError:
+    return ValueError(
+        f"The time {time} does not exist in timezone={timezone!r}. If the logger ignores daylight "
+        "saving, give its offset, such as timezone='+01:00'."
+    )
+
+
 def _steps(frame: pd.DataFrame) -> np.ndarray:
     return np.diff(frame.index.asi8)
 
@@ -133,10 +162,13 @@ def _is_copy(frame: pd.DataFrame) -> np.ndarray:
     return pd.util.hash_pandas_object(frame).duplicated().to_numpy()
 
 
-def _reducers(frame: pd.DataFrame, how: str) -> dict[str, str]:
-    """Text has no mean, so a label takes its last value."""
-    text = "last" if how == "mean" else how
-    return {name: how if dtype.kind == "f" else text for name, dtype in frame.dtypes.items()}
+def _reduced(frame: pd.DataFrame, groups: Any, how: str) -> pd.DataFrame:
+    """One row for each group. Text has no mean, so a label takes its last value."""
+    text = [name for name, dtype in frame.dtypes.items() if dtype.kind != "f" and how == "mean"]
+    reduced = frame.drop(columns=text).groupby(groups).agg(how)
+    for name in text:
+        reduced[name] = frame[name].groupby(groups).last()
+    return reduced[frame.columns]
 
 
 def _steps_back(index: pd.Index, back: np.ndarray) -> str:

@@ -1,8 +1,9 @@
 """Reading a log as a plant exported it."""
 
 import os
+import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Literal
@@ -10,13 +11,16 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ._columns import LABEL_NAMES, convert_columns, named_label
+from ._columns import convert_columns, named_label
 from ._files import read_table
-from ._long import find_long_form, require_aligned, widen
+from ._long import require_aligned, widen
 from ._notes import Notes, few
 from ._numbers import NumberReader
+from ._options import Conventions, Options
 from ._order import Orderer, hold_values, resample_rows
-from ._times import TimeReader, find_time
+from ._tags import find_long_form
+from ._time_columns import find_time
+from ._times import TimeReader
 
 
 def read_log(
@@ -36,12 +40,12 @@ def read_log(
     na_values: str | float | Sequence[str | float] = (),
     repeated: str = "last",
     unordered: str = "error",
-    tag: str | Literal[False] | None = None,
+    tag: str | Sequence[str] | Literal[False] | None = None,
     value: str | None = None,
     resample: str | None = None,
     hold: str | None = None,
 ) -> pd.DataFrame:
-    """Read a text, Excel or Parquet log into numbers on a time index.
+    """Read a text, Excel or Parquet log, zipped or not, into numbers on a time index.
 
     An option left at None is found from the file. Where the file is ambiguous, a ValueError names
     the option that settles it. Whatever is lost in reading is summed up in one warning.
@@ -76,7 +80,8 @@ def read_log(
     unordered : {"error", "keep", "sort"}
         What to do if time steps back into a span already logged. "keep" suits joined logs.
     tag, value : str
-        The columns of a log with one reading in each row. ``tag=False`` denies that form.
+        The columns of a log with one reading in each row. ``tag=False`` denies that form. A list
+        of columns as `tag`, such as device and quantity, names each sensor by all of them.
     resample : str
         Average over periods of this length, such as "5min", each stamped at its end.
     hold : str
@@ -88,59 +93,125 @@ def read_log(
         float64 columns, and the label. The index is a DatetimeIndex, a TimedeltaIndex for elapsed
         time, or row numbers. ``attrs`` records what was done; docs/reading.md lists its keys.
     """
-    delimiter = "\t" if delimiter in ("\\t", "tab") else delimiter
-    _check_choice("repeated", repeated, ("last", "first", "mean", "keep", "error"))
-    _check_choice("unordered", unordered, ("error", "keep", "sort"))
-    _check_choice("decimal", decimal, (".", ",", None))
-    _check_choice("dayfirst", dayfirst, (True, False, None))
-    _check_layout(delimiter, header)
-    _check_timezone(timezone)
-    period, limit = _duration("resample", resample), _duration("hold", hold)
-    sentinels = [na_values] if isinstance(na_values, str | int | float) else na_values
+    options = Options(
+        time=time,
+        label=label,
+        dayfirst=dayfirst,
+        time_format=time_format,
+        time_unit=time_unit,
+        timezone=timezone,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        header=header,
+        sheet=sheet,
+        na_values=na_values,
+        repeated=repeated,
+        unordered=unordered,
+        tag=tag,
+        value=value,
+        resample=resample,
+        hold=hold,
+    )
+    frame, _ = read_file(path, options, Conventions())
+    if losses := frame.attrs["warnings"]:
+        warnings.warn(f"{Path(path).name}: {'; '.join(losses)}.", stacklevel=2)
+    return frame
 
-    file, notes = Path(path).expanduser(), Notes(decimal=decimal)
-    numbers = NumberReader(notes, decimal is not None, sentinels)
-    times = TimeReader(notes, numbers, dayfirst, time_format, time_unit, timezone)
-    orderer = Orderer(notes, timezone, unordered, repeated)
-    spared = {*numbers.words, *LABEL_NAMES, str(label).casefold()}
+
+def read_file(
+    path: str | os.PathLike[str],
+    options: Options,
+    known: Conventions,
+    sensors: Collection[str] = (),
+) -> tuple[pd.DataFrame, Conventions]:
+    """`read_log` in silence, for a plant whose conventions and sensors may be known.
+
+    Also returns the conventions of this log.
+    """
+    file = Path(path).expanduser()
     try:
-        table = read_table(
-            file,
-            notes,
-            encoding=encoding,
-            delimiter=delimiter,
-            header=header,
-            sheet=sheet,
-            spared=spared,
-        )
-        notes.time = [time] if isinstance(time, str) else list(time or ())
-        _check_names(table, time=notes.time, label=[label], tag=[tag], value=[value])
-        numbers.learn_decimal(table)
-        if time is None:
-            notes.time = find_time(table.drop(columns=[c for c in (label, tag, value) if c]))
-        table = _on_time_index(table, times, needed=any((resample, hold, tag, value)))
-        if notes.time and not label and (long := find_long_form(table, tag, value)):
-            frame = widen(table, *long, numbers, orderer, period)
-            if period is None and limit is None and len(frame):
-                require_aligned(frame)
-        else:
-            if tag or value:
-                raise ValueError("A log in the long form (tag=, value=) cannot have a label.")
-            chosen = named_label(table, numbers) if label is None else label
-            frame = convert_columns(table, numbers, chosen, notes)
-            frame = orderer.tidy(frame) if notes.time else frame
-            frame = frame if period is None else _resample(frame, period, notes.label)
-        if frame.empty:
-            raise ValueError(f"No rows are left: {'; '.join(notes.warnings)}.")
-        frame = frame if limit is None else hold_values(frame, limit, period)
+        return read_content(file.read_bytes(), file, options, known, sensors)
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from error.__cause__
-    notes.resampled = None if resample is None else str(resample)
+    except MemoryError:
+        raise ValueError(
+            f"{file.name}: There is too little memory to read it. Split it into several files."
+        ) from None
+
+
+def read_content(
+    content: bytes,
+    path: Path | None,
+    options: Options,
+    known: Conventions,
+    sensors: Collection[str],
+) -> tuple[pd.DataFrame, Conventions]:
+    """The same for the bytes of a file, which lies at `path` if that is given."""
+    notes = Notes(decimal=options.decimal, dayfirst=options.dayfirst)
+    table = read_table(content, path, options, sensors, notes)
+    del content
+    options.check_names(table.columns)
+    numbers = NumberReader(options, known, notes)
+    numbers.learn_decimal(table)
+    notes.time = (
+        options.times if options.time is not None else _time(table, options, known, sensors, notes)
+    )
+    needed = any((options.resample, options.hold, options.tag, options.value))
+    table = _on_time_index(table, TimeReader(options, known, notes, numbers), needed)
+    frame = _readings(table, options, known, numbers)
+    if frame.empty:
+        raise ValueError(f"No rows are left: {'; '.join(notes.warnings)}.")
+    if options.limit is not None:
+        frame = hold_values(frame, options.limit, options.period)
+    notes.resampled = None if options.resample is None else str(options.resample)
     notes.close()
-    if notes.warnings:
-        warnings.warn(f"{file.name}: {'; '.join(notes.warnings)}.", stacklevel=2)
     frame.attrs = asdict(notes)
-    return frame
+    return frame, Conventions(
+        delimiter=notes.delimiter,
+        decimal=notes.decimal if notes.delimiter else None,
+        dayfirst=notes.dayfirst,
+        time=notes.time,
+        time_unit=notes.time_unit,
+        tag=notes.tag,
+        value=notes.value,
+        switches=sorted(numbers.switches),
+        measured=sorted(numbers.measured),
+        repeats=notes.repeated_times > 0,
+    )
+
+
+def _time(
+    table: pd.DataFrame,
+    options: Options,
+    known: Conventions,
+    sensors: Collection[str],
+    notes: Notes,
+) -> list[str]:
+    taken = {options.label, *options.tags, options.value, *sensors}
+    found = find_time(table[[name for name in table.columns if name not in taken]], notes.units)
+    return found or (known.time if {*known.time} <= {*table.columns} - taken else [])
+
+
+def _readings(
+    table: pd.DataFrame, options: Options, known: Conventions, numbers: NumberReader
+) -> pd.DataFrame:
+    """A column for each sensor and the label, with the rows in order."""
+    notes, label, period = numbers.notes, options.label, options.period
+    orderer = Orderer(notes, options.timezone, options.unordered, options.repeated)
+    if label and (options.tag or options.value):
+        raise ValueError("A log in the long form (tag=, value=) cannot have a label.")
+    if not label and (long := find_long_form(table, options, known)):
+        notes.tag, notes.value = long
+        frame = widen(table, *long, numbers, orderer, period)
+        if period is None and options.limit is None and len(frame):
+            require_aligned(frame, *long)
+        return frame
+    frame = convert_columns(
+        table, numbers, named_label(table, numbers) if label is None else label, notes
+    )
+    frame = orderer.tidy(frame) if notes.time else frame
+    return frame if period is None else _resample(frame, period, notes.label)
 
 
 def _on_time_index(table: pd.DataFrame, times: TimeReader, needed: bool) -> pd.DataFrame:
@@ -159,7 +230,13 @@ def _on_time_index(table: pd.DataFrame, times: TimeReader, needed: bool) -> pd.D
         return table.iloc[filled[0] : filled[-1] + 1].reset_index(drop=True)
     table = table[~empty] if empty.any() else table
     index = times.read(table, names)
-    table = table.drop(columns=names).set_axis(index)
+    # Some loggers repeat the time beside each sensor.
+    again = [n for n in table.columns if re.fullmatch(rf"{re.escape(names[0])}_\d+", n)]
+    copies = [name for name in again if table[name].equals(table[names[0]])]
+    if own := [n for n in again if n not in copies and table[n].is_monotonic_increasing]:
+        times.notes.warn(f"{few(own)} may hold other times, but all rows go by {names[0]!r}")
+    times.notes.dropped_columns |= dict.fromkeys(copies, "time")
+    table = table.drop(columns=[*names, *copies]).set_axis(index)
     return table[index.notna()] if index.hasnans else table
 
 
@@ -168,48 +245,3 @@ def _resample(frame: pd.DataFrame, period: pd.Timedelta, label: str | None) -> p
     if label is None or frame[label].dtype.kind != "f":
         return resample_rows(frame, period)
     return resample_rows(frame.astype({label: object}), period).astype({label: np.float64})
-
-
-def _check_choice(option: str, given: object, choices: tuple[object, ...]) -> None:
-    if given not in choices:
-        raise ValueError(f"{option}={given!r} is not one of {few(choices, 5)}.")
-
-
-def _check_layout(delimiter: str | None, header: int | None) -> None:
-    if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '\r\n"'):
-        raise ValueError(f"delimiter={delimiter!r} must be one character, such as delimiter=';'.")
-    if header is not None and header is not False and not (isinstance(header, int) and header > 0):
-        raise ValueError(
-            f"header={header!r} is no line number. Lines count from 1: pass header=1 for the "
-            "first, or header=False if there are no column names."
-        )
-
-
-def _check_timezone(timezone: str | None) -> None:
-    try:
-        pd.Timestamp(0, tz=timezone)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(
-            f"timezone={timezone!r} is unknown. Use a name such as timezone='Europe/Berlin'."
-        ) from None
-
-
-def _duration(option: str, text: str | None) -> pd.Timedelta | None:
-    if text is None:
-        return None
-    try:
-        duration = pd.Timedelta(text) if any(map(str.isalpha, str(text))) else pd.NaT
-    except ValueError:
-        duration = pd.NaT
-    if not duration > pd.Timedelta(0):
-        raise ValueError(f"{option}={text!r} is not a length of time such as {option}='5min'.")
-    return duration
-
-
-def _check_names(table: pd.DataFrame, **options: Sequence[object]) -> None:
-    for option, names in options.items():
-        for name in names:
-            if name is not None and name is not False and name not in table.columns:
-                raise ValueError(
-                    f"{option}={name!r} is not among the columns {few(table.columns, 12)}."
-                )

@@ -1,5 +1,4 @@
 import gzip
-import json
 import sys
 import warnings
 
@@ -13,24 +12,6 @@ from pandas.testing import assert_frame_equal
 from skfd import read_log
 
 NAN = np.nan
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Read text with | for line ends. `warns` is the warning that it must give."""
-
-    def read(text, warns=None, **options):
-        path = tmp_path / "log.csv"
-        path.write_bytes(text if isinstance(text, bytes) else text.replace("|", "\n").encode())
-        if warns is None:
-            return read_log(path, **options)
-        with pytest.warns(UserWarning, match=warns) as caught:
-            frame = read_log(path, **options)
-        assert len(caught) == 1
-        assert json.loads(json.dumps(frame.attrs)) == frame.attrs
-        return frame
-
-    return read
 
 
 def assert_columns(frame, **columns):
@@ -113,7 +94,6 @@ def test_layouts_and_spellings(read, text):
         ("time,a|0,1|1,2|0,3|1,4", "unordered='keep'", {"unordered": "keep"}, [1, 2, 3, 4]),
         ("time,a|0,1|2,2|1,3|3,4", "unordered='sort'", {"unordered": "sort"}, [1, 3, 2, 4]),
         ("a,поток\n1,2\n".encode("cp1251"), "encoding=", {"encoding": "cp1251"}, [1]),
-        ("time,k,v|0,a,1|0,b,2|1,a,3|1,b,4", "tag='k'", {"tag": "k"}, [1, 3]),
     ],
 )
 def test_an_ambiguity_names_the_option_that_settles_it(read, text, message, option, expected):
@@ -273,9 +253,9 @@ def test_excel_and_parquet(tmp_path):
 
 
 def test_a_missing_extra_names_the_install_command(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(ImportError, match=r'openpyxl.*pip install "\.\[cli\]"'):
-        read(b"PK\x03\x04")
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
+    with pytest.raises(ImportError, match=r'python_calamine.*pip install "\.\[cli\]"'):
+        read(b"\xd0\xcf\x11\xe0")
 
 
 def test_public_exports(public_data):
