@@ -71,6 +71,7 @@ _UNIT = (
     r"|rad|rpm|min|h|hr|d|t|sec|psi[ga]?|ppm|pH|ft|in|lb|gal|gpm|1"
 )
 UNIT = re.compile(rf"[(\[].*[)\]]|-|(?i:units?:?)|(?:{_UNIT})(?:\^?[23²³]|[/·*](?:{_UNIT}))*")
+WITH_UNIT = re.compile(r"([-+]?[\d.,]+) ?([^\d.,].*)")
 COMMENT_NAME = re.compile(r"(?i)(comment|note|remark|annotation)s?|kommentar|bemerkung(en)?")
 LONGEST_VALUE = 400  # characters; float64 written out in full has 309 digits
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\u200b\ufeff]")
@@ -96,6 +97,12 @@ def kind_of(cell: str) -> str:
 def is_value(cell: str) -> bool:
     """Whether a cleaned cell is a number or a time."""
     return kind_of(cell) in ("number", "time")
+
+
+def has_unit(cell: str) -> bool:
+    """Whether a cleaned cell is a number with its unit, such as "1.5 bar"."""
+    found = WITH_UNIT.fullmatch(cell[:LONGEST_VALUE])
+    return bool(found and NUMBER.fullmatch(found[1]) and UNIT.fullmatch(found[2]))
 
 
 def unique_names(names: Iterable[object]) -> list[str]:

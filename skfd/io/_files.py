@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from json import JSONDecodeError
 from pathlib import Path
 
 import pandas as pd
@@ -40,7 +41,7 @@ def read_table(
 def _parquet(data: bytes) -> pd.DataFrame:
     arrow, parquet = require("pyarrow", "cli"), require("pyarrow.parquet", "cli")
     # A damaged description of the pandas index raises Python's own errors.
-    damage = (arrow.ArrowException, OSError, LookupError, TypeError, AttributeError, SyntaxError)
+    damage = (arrow.ArrowException, OSError, UnicodeError, JSONDecodeError, LookupError, TypeError)
     try:
         # Arrow's own allocator would keep several files' worth of freed memory.
         pool = arrow.system_memory_pool()

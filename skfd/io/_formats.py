@@ -18,7 +18,7 @@ _READ = {
     "gzip": rb"\x1f\x8b",
     "zip": rb"PK(\x03\x04|\x05\x06)",
     "Parquet": rb"PAR1.*\0",
-    "Excel": rb"\xd0\xcf\x11\xe0",
+    "Excel": rb"\xd0\xcf\x11\xe0|\x09[\0\x02\x04\x08][\x04\x06\x08\x10]\0..\x10\0",  # or a bare sheet
 }
 _BINARY = {
     "TDMS": rb"TDS[mh].{0,3}\0",
@@ -121,7 +121,10 @@ def damage_as_error(what: str) -> Iterator[None]:
         EOFError,
         OverflowError,
         RuntimeError,
+        ValueError,
     ) as error:
+        if type(error) is ValueError and "negative seek" not in str(error):
+            raise  # a refusal of ours
         raise ValueError(f"The {what} is damaged or cannot be unpacked: {error}.") from error
 
 

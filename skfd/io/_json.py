@@ -32,7 +32,7 @@ def cells_of(line: str, wanted: Collection[str]) -> dict[str, str]:
     for path, _ in leaves:
         whole = ".".join(path)
         # Readings often come as {"values": {"flow": 1}} or as {"flow": {"value": 1}}.
-        short = [path[-1], *(path[-2:-1] if path[-1].lower() in ("value", "v") else ())]
+        short = [*(path[-2:-1] if path[-1].lower() in ("value", "v") else ()), path[-1]]
         name = next((name for name in short if name in wanted and name not in cells), None)
         if name and whole not in wanted and whole in cells:
             cells[name] = cells.pop(whole)

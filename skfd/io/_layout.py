@@ -18,6 +18,7 @@ from ._limits import check_columns
 from ._notes import few
 from ._options import Options
 from ._rows import (
+    DELIMITERS,
     Kinds,
     Row,
     align,
@@ -39,6 +40,7 @@ SAMPLE_LINES = 400  # from the top of a table, which show what its rows are like
 _LAST_LINES = 9  # which show the same of the last table; enough to outvote a short footer
 _COMPARED_ROWS = 20
 _CLEARLY_MORE = 0.1  # a difference in the share of cells that hold values
+_LIKE_VALUE = re.compile(r"[-+]?\d(.*\d)?( ?[A-Z]+)?")
 _DIGIT = re.compile(r"\d")
 
 
@@ -66,21 +68,40 @@ def find_layout(lines: list[str], options: Options, sensors: Collection[str]) ->
     _refuse_packed_rows(lines)
     if options.header is not None:
         return _table_from(max(options.header - 1, 0), lines, options, sensors)
-    top, last = _last_table(lines, options, sensors)
+    later = _last_tables(lines, options, sensors)
     try:
-        first = _table_from(0, lines, options, sensors)
+        best = _table_from(0, lines, options, sensors)
     except ValueError:
-        if last is None:
+        if not later:
             raise
-        return last
-    return last if last and _outdoes(last, first, top, lines) else first
+        best = later.pop(min(later))
+    for top, table in sorted(later.items()):
+        best = table if _outdoes(table, best, top, lines) else best
+    return best
 
 
 def _table_from(top: int, lines: list[str], options: Options, sensors: Collection[str]) -> Layout:
     """The table whose rows are typical of the lines from `top` on."""
     lines = lines[top : top + SAMPLE_LINES]
+    sample = typical([line for line in lines if _DIGIT.search(line)])
+    delimiter = options.delimiter or find_delimiter(sample)
+    try:
+        return _split_by(delimiter, top, lines, options, sensors)
+    except ValueError:
+        # Blanks also occur within cells, so a header that fits another delimiter overrules them.
+        if delimiter == " " and not options.delimiter:
+            with suppress(ValueError):
+                other = find_delimiter(sample, DELIMITERS.strip(" "))
+                if len((layout := _split_by(other, top, lines, options, sensors)).names) > 1:
+                    return layout
+        raise
+
+
+def _split_by(
+    delimiter: str, top: int, lines: list[str], options: Options, sensors: Collection[str]
+) -> Layout:
+    """The table in these lines, which begin at position `top` of the file."""
     numbered = [line for line in lines if _DIGIT.search(line)]
-    delimiter = options.delimiter or find_delimiter(typical(numbered))
     sample = _sample(typical(numbered), delimiter) or _sample(numbered, delimiter)
     if not sample:
         raise ValueError(
@@ -139,20 +160,22 @@ def _rows_above_data(lines: list[str], delimiter: str, kinds: Kinds) -> list[Row
     return rows
 
 
-def _last_table(
-    lines: list[str], options: Options, sensors: Collection[str]
-) -> tuple[int, Layout | None]:
-    """The table that the last rows belong to, if it has a header with other lines above it."""
+def _last_tables(lines: list[str], options: Options, sensors: Collection[str]) -> dict[int, Layout]:
+    """The tables that the last rows belong to, by where their headers begin, if not at the top."""
     ends = list(islice(filter(_DIGIT.search, reversed(lines)), _LAST_LINES))
-    delimiter = options.delimiter or find_delimiter(ends)
+    found, tried = {}, set()
     # A table of a few rows is outnumbered by the lines above it.
-    for sample in (_sample(ends, delimiter), _sample(ends[:2], delimiter)):
-        if top := _top_of_header(lines, delimiter, sample):
+    for rows in (ends, ends[:2]):
+        delimiter = options.delimiter or find_delimiter(rows)
+        sample = _sample(rows, delimiter)
+        shape = (delimiter, *map(len, sample[:1]), *column_kinds(sample).items())
+        if shape not in tried and (top := _top_of_header(lines, delimiter, sample)):
             with suppress(ValueError):
                 layout = _table_from(top, lines, options, sensors)
                 if layout.at is not None and not _continues(lines[:top], layout):
-                    return top, layout
-    return 0, None
+                    found[top] = layout
+        tried.add(shape)
+    return found
 
 
 def _top_of_header(lines: list[str], delimiter: str, sample: list[Row]) -> int:
@@ -162,8 +185,10 @@ def _top_of_header(lines: list[str], delimiter: str, sample: list[Row]) -> int:
         return 0
     used, seen_data = max(map(filled_width, sample)), False
     for line in reversed(lines):
-        cell = "".join(fields_of(line, delimiter)[key : key + 1])
-        if seen_data and (cell[:1].isdigit() or cell[1:2].isdigit()) and cell[-1].isdigit():
+        plain = delimiter != " " and '"' not in line
+        fields = line.split(delimiter, key + 1) if plain else fields_of(line, delimiter)
+        cell = "".join(fields[key : key + 1]).strip()
+        if seen_data and _LIKE_VALUE.fullmatch(cell):
             continue  # the quick way past most rows of data
         row = split(line, delimiter)
         if is_data(row, kinds):
@@ -174,7 +199,7 @@ def _top_of_header(lines: list[str], delimiter: str, sample: list[Row]) -> int:
         return 0
     top = lines.index(line)  # joined files repeat their header
     while top and len(above := split(lines[top - 1], delimiter)) == len(row):
-        if is_data(above, kinds) and not is_above_units(above, row):
+        if 2 * sum(map(is_value, above)) > len(above) and not is_above_units(above, row):
             break
         top, row = top - 1, above
     return top
@@ -206,11 +231,11 @@ def _outdoes(last: Layout, first: Layout, top: int, lines: list[str]) -> bool:
 
 
 def _traits(layout: Layout, lines: list[str]) -> tuple[bool, float]:
-    """Whether a table tells the time, and the share of its first rows' cells that are values."""
+    """Whether a table has numbers on a time, and the share of its first rows' cells that are values."""
     rows = [split(line, layout.delimiter) for line in lines[layout.start :][:_COMPARED_ROWS]]
     kinds = Counter(kind_of(cell) for row in rows for cell in row if cell)
     named = any(map(TIME_NAME.fullmatch, layout.names))
-    timed = named or 2 * kinds["time"] > sum(map(any, rows))
+    timed = kinds["number"] > 0 and (named or 2 * kinds["time"] > sum(map(any, rows)))
     return timed, 1 - kinds["text"] / max(kinds.total(), 1)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools, Floats
-from ._cells import LONGEST_VALUE, NUMBER, STATUS, UNIT, clean
+from ._cells import LONGEST_VALUE, NUMBER, STATUS, UNIT, WITH_UNIT, clean
 from ._json import Number
 from ._notes import AmbiguousError, Notes
 from ._options import Conventions, Options
@@ -29,6 +29,7 @@ _WRITTEN_WITH = {
     )
     for mark, group in (".,", ",.")
 }
+_ONES = str.maketrans("23456789", "1" * 8)  # leaves few distinct cells, each in its own form
 _HUGE = 1e30  # no plant reads so much, but an instrument's codes do
 _LARGEST = (float(np.finfo(np.float32).max), float(np.finfo(np.float64).max))
 _TELLING = 1000  # readings that show whether a column has more states than 0 and 1
@@ -37,12 +38,12 @@ _TELLING = 1000  # readings that show whether a column has more states than 0 an
 def find_decimal(cells: Iterable[str], default: str | None = None) -> str | None:
     """The decimal mark that most cells prove; `default` if none does and none has a comma."""
     votes: Counter[str] = Counter()
-    for cell in cells:
+    for cell, count in Counter(cell.translate(_ONES) for cell in cells).items():
         if cell.isdigit() or len(cell) > LONGEST_VALUE or not NUMBER.fullmatch(cell):
             continue
         marks = [mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(_plain(cell))]
         if len(marks) == 1:
-            votes[marks[0]] += 1
+            votes[marks[0]] += count
         if "," in cell:
             default = None
     return votes.most_common(1)[0][0] if votes else default
@@ -171,7 +172,8 @@ class NumberReader:
 
     def _open_mark(self, name: str, either: str, live: bool) -> str:
         """The decimal mark for a cell such as 1,234, where no other has shown it."""
-        if self.notes.delimiter == "," and "." in either and live:
+        commas = self.notes.delimiter == "," and self.known.delimiter != ","
+        if commas and "." in either and live:
             return "."
         if self.known.decimal and self.known.suits(self.notes.delimiter):
             return self.known.decimal
@@ -195,7 +197,10 @@ class NumberReader:
                 [c.replace(".", "?").replace(",", comma) if type(c) is str else c for c in cells],
                 dtype=object,
             )
-        return np.array(pd.to_numeric(cells, errors="coerce"), dtype=np.float64)
+        try:
+            return np.array(pd.to_numeric(cells, errors="coerce"), dtype=np.float64)
+        except OverflowError:  # a whole number of hundreds of digits
+            return np.array(pd.to_numeric(list(map(str, cells)), errors="coerce"), dtype=np.float64)
 
     def _spelled_numbers(
         self, name: str, texts: list[str], alone: bool, live: bool = False
@@ -237,7 +242,7 @@ class NumberReader:
 
     def _without_unit(self, name: str, texts: list[str]) -> list[str]:
         """Strip a unit that follows every number in the column."""
-        found = [re.fullmatch(r"([-+]?[\d.,]+) ?([^\d.,].*)", t[:LONGEST_VALUE]) for t in texts]
+        found = [WITH_UNIT.fullmatch(text[:LONGEST_VALUE]) for text in texts]
         units = {match[2] for match in found if match}
         if len(units) != 1 or (unit := units.pop()) == "-" or not UNIT.fullmatch(unit):
             return texts

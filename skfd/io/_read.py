@@ -14,7 +14,7 @@ import pandas as pd
 from ._columns import convert_columns, named_label
 from ._files import read_table
 from ._long import require_aligned, widen
-from ._notes import Notes, few
+from ._notes import Notes
 from ._numbers import NumberReader
 from ._options import Conventions, Options
 from ._order import Orderer, hold_values, resample_rows
@@ -230,14 +230,22 @@ def _on_time_index(table: pd.DataFrame, times: TimeReader, needed: bool) -> pd.D
         return table.iloc[filled[0] : filled[-1] + 1].reset_index(drop=True)
     table = table[~empty] if empty.any() else table
     index = times.read(table, names)
-    # Some loggers repeat the time beside each sensor.
-    again = [n for n in table.columns if re.fullmatch(rf"{re.escape(names[0])}_\d+", n)]
-    copies = [name for name in again if table[name].equals(table[names[0]])]
-    if own := [n for n in again if n not in copies and table[n].is_monotonic_increasing]:
-        times.notes.warn(f"{few(own)} may hold other times, but all rows go by {names[0]!r}")
-    times.notes.dropped_columns |= dict.fromkeys(copies, "time")
-    table = table.drop(columns=[*names, *copies]).set_axis(index)
-    return table[index.notna()] if index.hasnans else table
+    table = table.set_axis(index)
+    table = table[index.notna()] if index.hasnans else table
+    return table.drop(columns=[*names, *_copies_of(names[0], table, times.numbers)])
+
+
+def _copies_of(time: str, table: pd.DataFrame, numbers: NumberReader) -> list[str]:
+    """Some loggers repeat the time column beside each sensor."""
+    copies = []
+    for name in filter(re.compile(rf"{re.escape(time)}_\d+").fullmatch, table.columns):
+        own, first = (numbers.parse(column, table[column])[0] for column in (name, time))
+        if (own == first).all() or table[name].equals(table[time]):
+            copies.append(name)
+            numbers.notes.dropped_columns[name] = "time"
+        elif (np.diff(own) > 0).all():
+            numbers.notes.warn(f"{name!r} may hold other times, but all rows go by {time!r}")
+    return copies
 
 
 def _resample(frame: pd.DataFrame, period: pd.Timedelta, label: str | None) -> pd.DataFrame:

@@ -6,7 +6,17 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import TypeVar
 
-from ._cells import DURATION, STATUS, TIME_NAME, UNIT, clean, is_value, kind_of, unique_names
+from ._cells import (
+    DURATION,
+    STATUS,
+    TIME_NAME,
+    UNIT,
+    clean,
+    has_unit,
+    is_value,
+    kind_of,
+    unique_names,
+)
 from ._notes import few
 
 Row = list[str]
@@ -53,16 +63,17 @@ def typical(items: list[T]) -> list[T]:
     return later[:: 1 + len(later) // 20]
 
 
-def find_delimiter(sample: list[str]) -> str:
+def find_delimiter(sample: list[str], choices: str = DELIMITERS) -> str:
     """The delimiter that leaves the most digits in cells that are numbers or times."""
 
     def score(delimiter: str) -> int:
         rows = [row for line in sample if len(row := split(line[:_SCORED], delimiter)) > 1]
         if 2 * len(rows) <= len(sample):
             return 0
-        return sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if is_value(cell))
+        cells = (cell for row in rows for cell in row if is_value(cell) or has_unit(cell))
+        return sum(sum(map(str.isdigit, cell)) for cell in cells)
 
-    scores = {delimiter: score(delimiter) for delimiter in DELIMITERS}
+    scores = {delimiter: score(delimiter) for delimiter in choices}
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] else next((d for d in "\t;" if d in "".join(sample)), ",")
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._extras import require
 from .._typing import Ints
 from ._cells import CLOCK, LONGEST_VALUE, STAMP, clean
 from ._dates import DAY, LEAP_YEAR, NAT, SECOND, DateReader
@@ -45,6 +46,7 @@ _ZONES = {
     }.items()
     for name in names.split()
 }
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?(?P<zone>Z|[-+]\d\d:\d\d)?")
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _MIDNIGHT = 0.9 * DAY  # a longer step passes midnight; a restart of elapsed time is shorter
 _LONGEST_HOURS = 2_000_000  # a time in nanoseconds overflows soon after
@@ -212,13 +214,14 @@ class StampReader:
 
 
 def parse_uniform(column: pd.Series) -> pd.DatetimeIndex | None:
-    """The quick way for local ISO 8601 times that Arrow holds: it spares a string for each row."""
-    form = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?"
-    if getattr(column.dtype, "storage", None) == "pyarrow" and re.fullmatch(
-        form, str(column.iloc[0])
-    ):
+    """The quick way for ISO 8601 times that Arrow holds: it spares a string for each row."""
+    form = _ISO.fullmatch(str(column.iloc[0]))
+    if form and getattr(column.dtype, "storage", None) == "pyarrow":
+        zone = "UTC" if form["zone"] else None
+        arrow = require("pyarrow", "cli")
         with suppress(ValueError):
-            return pd.DatetimeIndex(column.astype("timestamp[ns][pyarrow]").astype("M8[ns]"))
+            stamps = arrow.array(column).cast(arrow.timestamp("ns", zone))
+            return pd.DatetimeIndex(stamps.to_numpy(zero_copy_only=False)).tz_localize(zone)
     return None
 
 

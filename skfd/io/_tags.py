@@ -98,7 +98,8 @@ def _unnamed_tags(table: pd.DataFrame, options: Options) -> tuple[list[str], str
             return [name], "restart"
         if (changes := _changes(table[name])) > _FLICKERING and len(table) >= 4:
             turns = changes > _TAKING_TURNS and _cycles(table[name]) and not kept
-            if turns or len(_values(table, [name])) == 1:
+            returns = changes * len(table) > 3 * table[name].nunique() and not kept
+            if turns or (returns and len(_values(table, [name])) == 1):
                 return [name], "turns" if turns else "flicker"
     for name, column in table.items() if repeating else ():
         if column.dtype.kind in "iu" and _cycles(column) and _explaining(table, [name]):
@@ -125,7 +126,8 @@ def _explaining(table: pd.DataFrame, names: list[str]) -> list[str]:
     allowed = _LEFT_OVER * _repeats(table, [])
     choices = [[name] for name in names] + list(map(list, combinations(names[:_MOST_PAIRED], 2)))
     left = [_repeats(table, choice) for choice in choices]
-    return choices[int(np.argmin(left))] if left and 0 < allowed >= min(left) else []
+    best = choices[int(np.argmin(left))] if left and 0 < allowed >= min(left) else []
+    return sorted(best, key=table.columns.get_loc)
 
 
 def _values(table: pd.DataFrame, tags: list[str]) -> list[str]:

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -104,7 +106,7 @@ class TimeReader:
         if "number" in by_role:
             return self._from_numbers(*by_role["number"])
         texts = [
-            list(map(_spell_out, _texts(cells))) if role == "compact" else _texts(cells)
+            list(map(cache(_spell_out), _texts(cells))) if role == "compact" else _texts(cells)
             for role, cells in zip(self.roles.values(), columns, strict=True)
             if role in ("date", "compact", "clock")
         ]
@@ -207,6 +209,8 @@ class TimeReader:
 def _texts(cells: Cells) -> list[str]:
     if isinstance(cells, list):
         return cells
+    if isinstance(cells.dtype, pd.StringDtype):
+        return cells.fillna("").tolist()
     texts = cells.astype(object).to_numpy(na_value="").tolist()
     if pd.api.types.infer_dtype(texts) == "string":
         return texts
@@ -217,8 +221,10 @@ def _joined(columns: list[list[str]]) -> list[str]:
     """Dates and times of day, side by side. A workbook's date has a midnight of its own."""
     cells = columns[0]
     for column in columns[1:]:
-        pairs = zip(cells, column, strict=True)
-        cells = [f"{a.strip().removesuffix(' 00:00:00')} {b.strip() or '?'}" for a, b in pairs]
+        starts = {cell: cell.strip().removesuffix(" 00:00:00") + " " for cell in set(cells)}
+        ends = list(map(str.strip, column))
+        ends = ends if all(ends) else [end or "?" for end in ends]  # no time is not midnight
+        cells = list(map(add, map(starts.__getitem__, cells), ends))
     return cells
 
 

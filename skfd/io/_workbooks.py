@@ -1,7 +1,8 @@
 """Excel workbooks. A sheet has the same titles and text cells as a CSV file, so it is read as one.
 
-calamine reads them, several times faster than openpyxl. But it sets aside memory for every cell up
-to the farthest, so a sheet that is mostly empty goes to openpyxl, which reads row by row.
+calamine reads .xlsx several times faster than openpyxl. But it sets aside memory for every cell up
+to the farthest, and ends the process if there is none. So a sheet that is mostly empty goes to
+openpyxl, which reads row by row, and .xls, whose extent cannot be seen beforehand, goes to xlrd.
 """
 
 import csv
@@ -14,6 +15,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import islice, pairwise
+from typing import Any
 
 import pandas as pd
 
@@ -33,18 +35,19 @@ _LAST_ROW = 2**20  # of a sheet in Excel
 _MOST_SPARSE = 30_000_000  # cells, empty ones included, that openpyxl passes within seconds
 _ERROR = "#ERROR"  # stands for #DIV/0! and its like
 _ERROR_CELL = re.compile(rb"""\bt=["']e["']([^<>]*(?<!/)>(?:<f[^<]*(?:</f>)?)?<v>)[^<]*""")
+_FIRST_DATE = 1000  # days after 1900; a smaller number in a time format is a length of time
 _CHUNK = 2**24
 
 
 def sheet_as_csv(data: bytes, sheet: str | int | None, notes: Notes) -> bytes:
     """The chosen sheet, or the only one with numbers, as CSV."""
-    compact = True
+    open_book = _open_old
     if data.startswith(b"PK"):
         with damage_as_error("workbook"):
             data, compact = _inspect(data)
-    require("python_calamine" if compact else "openpyxl", "cli")
+        open_book = _open_compact if compact else _open_sparse
     with _errors_as_damage():
-        names, rows_of = _open_compact(data) if compact else _open_sparse(data)
+        names, rows_of = open_book(data)
         filled = [name for name in names if sheet is None and _has_numbers(rows_of(name))]
     if len(filled) > 1:
         raise ValueError(
@@ -78,15 +81,15 @@ def _inspect(data: bytes) -> tuple[bytes, bool]:
             with book.open(name) as member:
                 xml = member.read(MAX_WORKBOOK)
             if b"sheetData" in xml:
-                compact = compact and _empty_cells(xml) <= _EMPTY_CELLS
+                compact = compact and _is_compact(xml)
                 if b't="e"' in xml or b"t='e'" in xml:
                     xml = _ERROR_CELL.sub(rb't="str"\1' + _ERROR.encode(), xml)
             plain.writestr(name or "_", xml)
     return copy.getvalue(), compact
 
 
-def _empty_cells(xml: bytes) -> int:
-    """How many cells a sheet lacks to fill the rectangle from A1 to its farthest."""
+def _is_compact(xml: bytes) -> bool:
+    """Whether all cells give their place, and nearly fill the rectangle from A1 to the farthest."""
     height = width = cells = 0
     for start in range(0, len(xml), _CHUNK):
         part = xml[start : start + _CHUNK + 32]  # with any reference that the cut would split
@@ -95,7 +98,8 @@ def _empty_cells(xml: bytes) -> int:
         height = max([height, *map(int, digits)])
         width = max([width, *map(_column_number, set(letters))])
         cells += len(letters)
-    return height * width - cells
+    placed = cells >= xml.count(b"</c>") + xml.count(b":c>")
+    return placed and height * width - cells <= _EMPTY_CELLS
 
 
 def _column_number(letters: bytes) -> int:
@@ -136,13 +140,32 @@ def _open_sparse(data: bytes) -> tuple[list[str], Callable[[str], Rows]]:
     return [sheet.title for sheet in book.worksheets], rows_of
 
 
+def _open_old(data: bytes) -> tuple[list[str], Callable[[str], Rows]]:
+    xlrd = require("xlrd", "cli")
+    book = xlrd.open_workbook(file_contents=data, ragged_rows=True, logfile=io.StringIO())
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            if cell.value < _FIRST_DATE:
+                return datetime.timedelta(milliseconds=round(cell.value * 86_400_000))
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return _ERROR if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    def rows_of(name: str) -> Rows:
+        return (list(map(value, row)) for row in book.sheet_by_name(name).get_rows())
+
+    return book.sheet_names(), rows_of
+
+
 @contextmanager
 def _errors_as_damage() -> Iterator[None]:
-    """The two libraries raise errors of any class on a broken file, and Rust's panic is none."""
+    """The libraries raise errors of any class on a broken file, and Rust's panic is none."""
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions
             yield
-    except (KeyboardInterrupt, SystemExit, MemoryError):
+    except (KeyboardInterrupt, SystemExit, MemoryError, ImportError):
         raise
     except BaseException as error:
         raise ValueError(

@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import skfd
@@ -132,7 +132,9 @@ def plain_model(folder):
     return folder / "plain"
 
 
-@settings(max_examples=25)
+@settings(
+    max_examples=20, phases=[Phase.generate]
+)  # each example is a fit, so shrinking takes minutes
 @given(
     dialect=st.fixed_dictionaries({key: st.sampled_from(v) for key, v in DIALECTS.items()}),
     holes=st.sets(st.sampled_from([0, 1, 10, 21, 41])),
@@ -277,8 +279,8 @@ def test_fit_says_what_it_takes_for_labels_and_sensors(cli):
     table = TRAIN.assign(scan=range(300), Health=["Warm"] + ["Ok"] * 299)
     table.to_csv("log.csv")
     errors = cli("fit", "log.csv", "-om", "--window-length=3", code=1).err.splitlines()
-    assert "took the column 'Health'" in errors[0]
-    assert "--ignore scan" in errors[1]
+    assert "took the column 'Health'" in errors[1]
+    assert "--ignore scan" in errors[0]
     assert "'Health'; if it holds none, pass --no-label" in errors[-1]
     assert not Path("m").exists()
 

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import random
+import struct
 import warnings
 import zipfile
 from pathlib import Path
@@ -63,7 +64,7 @@ def test_an_old_workbook():
     assert list(frame.index) == list(pd.date_range("2024-02-01 23:30", periods=4, freq="15min"))
 
 
-@pytest.mark.parametrize("place", ["XFD1048576", "XFD2", "B30000", "CV900000"])
+@pytest.mark.parametrize("place", ["XFD1048576", "XFD2", "B30000", "ZZ20000"])
 def test_a_stray_cell_far_from_the_table(read, place):
     assert read(workbook(ROWS, **{place: "x"}), "far from the table").to_dict("list") == COLUMNS
 
@@ -78,6 +79,14 @@ def test_both_ways_of_reading_a_sheet_agree(read, stray):
     frame = read(workbook(rows, **stray), "#ERROR", header=2)
     np.testing.assert_equal(frame.to_dict("list"), {"a": [np.nan, 1e-7], "on": [1, 0]})
     assert list(frame.index) == [pd.Timestamp(day), pd.Timestamp("2024-02-01 00:00:01.5")]
+
+
+def test_an_old_workbook_with_a_cell_beyond_its_last_column(read):
+    data = bytearray(OLD_WORKBOOK.read_bytes())
+    at = data.rindex(b"\x7e\x02\x0a\x00") + 4  # the row and column of the last number
+    data[at : at + 4] = struct.pack("<HH", 65_535, 1_400)
+    with pytest.raises(ValueError, match="damaged"):
+        read(bytes(data))
 
 
 def matlab():

@@ -253,8 +253,8 @@ def test_excel_and_parquet(tmp_path):
 
 
 def test_a_missing_extra_names_the_install_command(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "python_calamine", None)
-    with pytest.raises(ImportError, match=r'python_calamine.*pip install "\.\[cli\]"'):
+    monkeypatch.setitem(sys.modules, "xlrd", None)
+    with pytest.raises(ImportError, match=r'xlrd.*pip install "\.\[cli\]"'):
         read(b"\xd0\xcf\x11\xe0")
 
 
