@@ -92,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
     reading.pop("label", None)  # later logs seldom have labels
     healthy = logs.habits[detector.normal_label_ if logs.label else None]
     # These are saved as fitted attributes.
-    vars(detector).update(
+    detector.__dict__.update(
         reading_=reading, conventions_=asdict(logs.conventions), usual_=usual(healthy)
     )
     save(detector, args.output)

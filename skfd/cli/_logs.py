@@ -91,13 +91,13 @@ class Reader:
 
     def _read(self, path: str | os.PathLike[str]) -> tuple[pd.DataFrame, Conventions]:
         """A remembered decimal comma would turn another file's 1.234 into 1234: it comes last."""
-        options = self.remembered | self.options
+        options = Options(**self.remembered | self.options)
         sensors = set(self.columns) if isinstance(self.columns, list) else set()
         if "decimal" in self.remembered:
             with suppress(ValueError):
                 unmarked = replace(self.known, decimal=None)
-                return read_file(path, Options(**options | {"decimal": None}), unmarked, sensors)
-        return read_file(path, Options(**options), self.known, sensors)
+                return read_file(path, replace(options, decimal=None), unmarked, sensors)
+        return read_file(path, options, self.known, sensors)
 
     def _in_range(self, X: pd.DataFrame, path: object) -> pd.DataFrame:
         keep = np.ones(len(X), dtype=bool)

@@ -39,7 +39,8 @@ class LiveLog:
         self._sensors, self._width = sensors_of(detector), detector.n_features_in_
         if "decimal" in remembered:  # as in predict, it only settles what the log leaves open
             known = replace(known, decimal=remembered["decimal"])
-        options = self._options = Options(**remembered | {"decimal": None} | given)
+        kept = {name: value for name, value in remembered.items() if name != "decimal"}
+        options = self._options = Options(**kept | given)
         known, preamble = _survey(file, options, known, self._sensors) if file else (known, set())
         self.place = Place(encoding=options.encoding)
         self._reader = RowReader(self._sensors, self._width, options, known, self._check, preamble)
@@ -125,7 +126,8 @@ class LiveLog:
     def _no_header(self) -> str:
         return (
             f"Rows came before any header with the model's columns ({listed(self._sensors)}). If "
-            "the rows hold just these in order, after a time if any, pass header=False."
+            "the rows hold just these in order, after a time if any, pass header=False. If each "
+            "holds one reading, pass tag='name' and value='name'."
         )
 
     def _check(self, found: list[str], timed: bool) -> None:

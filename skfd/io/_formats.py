@@ -18,7 +18,8 @@ _READ = {
     "gzip": rb"\x1f\x8b",
     "zip": rb"PK(\x03\x04|\x05\x06)",
     "Parquet": rb"PAR1.*\0",
-    "Excel": rb"\xd0\xcf\x11\xe0|\x09[\0\x02\x04\x08][\x04\x06\x08\x10]\0..\x10\0",  # or a bare sheet
+    # A compound file, or the bare sheet that old loggers write.
+    "Excel": rb"\xd0\xcf\x11\xe0|\x09[\0\x02\x04\x08][\x04\x06\x08\x10]\0..\x10\0",
 }
 _BINARY = {
     "TDMS": rb"TDS[mh].{0,3}\0",

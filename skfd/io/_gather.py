@@ -97,7 +97,7 @@ class Gatherer:
         """Refuse a log that ended before its order could be judged."""
         if self._back > 1 and runs_backwards(self._back, self._forward):
             raise ValueError(BACKWARDS)
-        if self._late > 1 and 2 * self._late > self._forward:
+        if self._late > 1 and 3 * self._late > self._forward:
             raise _grouped_by_tag()
         if self._partial > 1:
             self._check_aligned()
@@ -200,7 +200,8 @@ class Gatherer:
             raise ValueError(
                 "Hardly any time has readings of most of the model's columns. If they are logged "
                 "at different times, give the model's period, such as resample='1min', and for "
-                "those logged on change only, hold='1h' or alike."
+                "those logged on change only, hold='1h' or alike. If the rows are grouped by "
+                "tag, use `skfd predict`."
             )
 
 

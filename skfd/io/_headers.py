@@ -15,22 +15,26 @@ _KIND = re.compile(
 _CAPTION = re.compile(r"(?i)((tag|channel|signal|sensor|point)?[ _]?(name|id)?|description)s?:?")
 
 
-def best_header(rows: list[Row], width: int, sensors: Collection[str]) -> tuple[int, Row] | None:
+def best_header(
+    rows: list[Row], width: int, key: int | None, sensors: Collection[str]
+) -> tuple[int, Row] | None:
     """The position and cells of the row most like the names of `width` columns.
 
     That is one with the expected `sensors`, full, with a time, not of units, and distinct.
+    The first column may lack a name, and so may the `key` column, which has the times.
     """
     ranks = {}
     for position, row in enumerate(rows):
         below = rows[position + 1] if position + 1 < len(rows) else []
         if may_name(row, width, below):
             cells = [cell for cell in row if cell]
+            spare = not row[0] or not "".join(row[key or 0 :][:1])
             ranks[position] = (
                 names_sensors(row, sensors),
-                len(cells) + (not row[0]) >= width,
+                len(cells) + spare >= width,
                 any(TIME_NAME.fullmatch(cell) for cell in cells),
                 not is_units(row),
-                min(len(set(cells)) + (not row[0]), width),
+                min(len(set(cells)) + spare, width),
                 not _is_kinds(row),
                 position,
             )
@@ -94,8 +98,8 @@ def _repeats(row: Row) -> bool:
 
 
 def _is_kinds(row: Row) -> bool:
-    cells = [cell for cell in row[1:] if cell]
-    return bool(cells) and all(map(_KIND.fullmatch, cells))
+    cells = [cell for cell in row if cell and not TIME_NAME.fullmatch(cell)]
+    return 2 * sum(bool(_KIND.fullmatch(cell)) for cell in cells) > len(cells)
 
 
 def _tells_apart(row: Row) -> bool:

@@ -111,7 +111,7 @@ def _split_by(
     used, kinds = max(map(filled_width, sample)), column_kinds(sample)
     above = _rows_above_data(lines, delimiter, kinds)
     if options.header is None:
-        header = best_header(above, used, sensors)
+        header = best_header(above, used, key_column(kinds), sensors)
     else:
         header = (0, split(lines[0], delimiter)) if options.header else None
     if header is None:
@@ -199,7 +199,8 @@ def _top_of_header(lines: list[str], delimiter: str, sample: list[Row]) -> int:
         return 0
     top = lines.index(line)  # joined files repeat their header
     while top and len(above := split(lines[top - 1], delimiter)) == len(row):
-        if 2 * sum(map(is_value, above)) > len(above) and not is_above_units(above, row):
+        values = is_data(above, kinds) or 2 * sum(map(is_value, above)) > sum(map(bool, above))
+        if values and not is_above_units(above, row):
             break
         top, row = top - 1, above
     return top
@@ -231,7 +232,7 @@ def _outdoes(last: Layout, first: Layout, top: int, lines: list[str]) -> bool:
 
 
 def _traits(layout: Layout, lines: list[str]) -> tuple[bool, float]:
-    """Whether a table has numbers on a time, and the share of its first rows' cells that are values."""
+    """Whether a table has numbers and a time, and the share of its cells that are values."""
     rows = [split(line, layout.delimiter) for line in lines[layout.start :][:_COMPARED_ROWS]]
     kinds = Counter(kind_of(cell) for row in rows for cell in row if cell)
     named = any(map(TIME_NAME.fullmatch, layout.names))

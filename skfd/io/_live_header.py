@@ -49,7 +49,11 @@ class HeaderFinder:
         for delimiter in self.delimiter or DELIMITERS:
             cells = split(line, delimiter)
             if self.sensors:
-                score = names_sensors(cells, self.sensors) or bool(self._long(names_of(cells)))
+                score = names_sensors(cells, self.sensors)
+                values = sum(is_value(cell) and cell not in self.sensors for cell in cells)
+                # A row of the long form names a sensor too, beside its time and its value.
+                score = score if score > 1 or not values else 0
+                score = score or bool(not values and self._long(names_of(cells)))
             else:
                 score = len(cells) >= self.width and not any(map(is_value, cells))
             found.append(Header(line, cells, delimiter, int(score)))

@@ -232,6 +232,11 @@ def _on_time_index(table: pd.DataFrame, times: TimeReader, needed: bool) -> pd.D
     index = times.read(table, names)
     table = table.set_axis(index)
     table = table[index.notna()] if index.hasnans else table
+    last = table.index[-3:]
+    if len(last) == 3 and last[0] <= last[1] > last[2] and table.iloc[-1].drop(names).isna().all():
+        table = table.iloc[:-1]  # 10:5 can be a time, but here it is the start of 10:52
+        times.notes.dropped_rows += 1
+        times.notes.warn("dropped the last line, which ends within its time")
     return table.drop(columns=[*names, *_copies_of(names[0], table, times.numbers)])
 
 

@@ -86,6 +86,10 @@ class StampReader:
 
     def stamps(self, cells: list[str]) -> Ints:
         """Dates with or without a time of day: `NAT` where unreadable, and in UTC if `zoned`."""
+        iso = _ISO.fullmatch(cells[0]) if len(cells) == 1 else None
+        if iso and bool(iso["zone"]) == self.zoned:  # the quick way for a live log's usual row
+            with suppress(ValueError, OverflowError):
+                return np.array([pd.Timestamp(cells[0]).value])
         cells, shapes = self._shapes(cells, STAMP)
         days, ticks = self._days(cells, shapes), np.full(len(cells), NAT)
         examples: dict[bool, str] = {}

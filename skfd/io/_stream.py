@@ -129,8 +129,9 @@ class RowReader:
         """Take what a line above the first row declares."""
         if line.startswith(("X0", "Delta_X")):
             key, *cells = split(line, "\t" if "\t" in line else ",")
-            self._stated[key] = "".join(cells[:1])
-            return False
+            if key in ("X0", "Delta_X") and cells and is_value(cells[0]):
+                self._stated[key] = cells[0]
+                return False
         if declared := declared_delimiter(line):
             self._finder.delimiter = self._options.delimiter or declared
             return False

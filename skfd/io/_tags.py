@@ -88,12 +88,16 @@ def _unnamed_tags(table: pd.DataFrame, options: Options) -> tuple[list[str], str
     if options.tags:
         return options.tags, "option"
     texts = _text_columns(table)
+    unlike_labels = [n for n in texts if not is_label_like(n, table[n].dropna().unique())]
     # Rows that are to be kept as they come are taken to be what the user says they are.
     kept = options.repeated == "keep" or options.unordered == "keep"
     repeating = not kept and _repeats(table, []) > _REPEATING * len(table)
     if repeating and (tags := _explaining(table, texts)):
-        return tags, "repeat" if _changes(table[tags[0]]) > _FLICKERING else "restart"
-    for name in texts:
+        if max(_changes(table[name]) for name in tags) > _FLICKERING:
+            return tags, "repeat"
+        # Labelled runs that were joined end to end restart their time too.
+        return (tags, "restart") if {*tags} <= {*unlike_labels} else ([], "")
+    for name in unlike_labels:
         if not kept and _restarts(table[name]):
             return [name], "restart"
         if (changes := _changes(table[name])) > _FLICKERING and len(table) >= 4:
@@ -114,7 +118,7 @@ def _text_columns(table: pd.DataFrame) -> list[str]:
         if column.dtype.kind != "O" or COMMENT_NAME.fullmatch(name) or _is_numeric(column):
             continue
         words = column.dropna().unique()
-        if not 1 < len(words) <= len(table) / 2 or is_label_like(name, words) or is_quality(words):
+        if not 1 < len(words) <= len(table) / 2 or is_quality(words):
             continue
         if not all(clean(word).casefold() in TRUTH or is_value(clean(word)) for word in words):
             found.append(name)
@@ -195,7 +199,8 @@ def _restarts(column: pd.Series) -> bool:
 
 def _refuse_without_time(table: pd.DataFrame) -> None:
     for name in _text_columns(table) if table.shape[1] <= 3 and len(table) >= 4 else ():
-        if _cycles(table[name]) and sum(map(_is_numeric, (table[n] for n in table))) == 1:
+        lone = sum(_is_numeric(column) for _, column in table.items()) == 1
+        if lone and _cycles(table[name]) and not is_label_like(name, table[name].dropna().unique()):
             raise ValueError(
                 f"Column {name!r} seems to name the sensor of each row, but no column tells the "
                 f"time. Pass time='name' with tag={name!r} and value='name', or else tag=False."

@@ -57,7 +57,7 @@ def read_text(
                     notes.count_status(final[column], word, n)
     stream = io.BytesIO(data)
     stream.seek(offset)
-    quoted = any(line.count('"') % 2 for line in lines[:start])  # pandas would skip other lines
+    quoted = any('"' in line for line in lines[:start])  # pandas might skip other lines
     table = _parse(stream if path is None or quoted else path, start, missing, padded, notes)
     table = _without_surplus(table, len(names))
     last = len(names) - 1 - bool(names[1:] and COMMENT_NAME.fullmatch(names[-1]))

@@ -121,7 +121,7 @@ def _parts(table: pd.DataFrame) -> tuple[list[str], list[str]]:
     found: dict[str, str] = {}
     for name in table.columns:
         part = part_named(name)
-        if part == name.lower():
+        if part and part == name.lower():
             found[part] = name
         elif part and not (name.lower() == "min" and "max" in lower):
             values = _floats(table[name])
@@ -135,7 +135,7 @@ def _parts(table: pd.DataFrame) -> tuple[list[str], list[str]]:
     day = [found[part] for part in ("year", "month", "day") if part in found]
     clock, before = [], None
     for part in _PART_LIMITS:  # a short name counts only after the part before it
-        name = found.get(part)
+        name = found.get(part, "")
         if name and (before or part == "hour" or name.lower() in ("minute", "second", "seconds")):
             clock.append(name)
         before = name if name in clock else None
@@ -158,5 +158,5 @@ def _floats(column: pd.Series) -> Floats:
 def _advances(column: pd.Series) -> bool:
     """Whether the numbers move one way in fairly even steps, as a clock's do."""
     steps = np.diff(_floats(column.iloc[:1000]))
-    usual = np.median(steps) if len(steps) else 0
+    usual = float(np.median(steps)) if len(steps) else 0.0
     return bool(usual and np.mean(np.abs(steps - usual) < 0.5 * abs(usual)) > 0.8)

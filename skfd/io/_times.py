@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from functools import cache
 from operator import add
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from ._options import NANOSECONDS, Conventions, Options
 from ._stamps import StampReader, parse_uniform
 from ._time_columns import PARTS, clock_digits, is_compact, kind, part_named
 
-Cells = pd.Series | list[str]
+Cells: TypeAlias = pd.Series | list[str]
 
 _EXCEL_START = pd.Timestamp("1899-12-30").value
 _EXCEL_DAYS = (30_000, 60_000)  # 1982 to 2064

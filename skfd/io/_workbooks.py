@@ -54,7 +54,7 @@ def sheet_as_csv(data: bytes, sheet: str | int | None, notes: Notes) -> bytes:
             f"The workbook has the sheets {few(filled, 10)}. Choose one, such as "
             f"sheet={filled[0]!r}."
         )
-    sheet = (filled or [0])[0] if sheet is None else sheet
+    sheet = next(iter(filled), 0) if sheet is None else sheet
     if sheet not in names and sheet not in range(len(names)):
         raise ValueError(f"sheet={sheet!r} is not among the sheets {few(names, 10)}.")
     with _errors_as_damage():
@@ -169,8 +169,8 @@ def _errors_as_damage() -> Iterator[None]:
         raise
     except BaseException as error:
         raise ValueError(
-            f"The workbook is damaged or encrypted, or is another Office file ({error}). Save it "
-            "as .xlsx or CSV."
+            "The workbook is damaged or encrypted, or is another Office file. Save it as .xlsx or "
+            "CSV."
         ) from error
 
 

@@ -247,6 +247,24 @@ def test_inputs_that_cannot_be_followed(plain_model):
     assert "only plain text" in run("watch", plain_model, stdin=LIVE.to_parquet(), code=1)
 
 
+def test_a_row_of_the_long_form_is_no_header(tmp_path):
+    skfd.save(skfd.PCADetector(window_length=2).fit(TRAIN[NAMES[:2]]), model := tmp_path / "model")
+    stream = written(LIVE, PLAIN | {"long": True})
+    assert "pass --tag name and --value name" in run("watch", model, stdin=stream, code=1)
+
+
+def test_labview_without_a_time_column(tmp_path):
+    table, model, log = TRAIN.set_axis(["X0", *NAMES[1:]], axis=1), tmp_path / "m", tmp_path / "log"
+    top = "Channels\t4\nX0\t0\t0\nDelta_X\t0.5\t0.5\nX_Value"
+    for rows in (table, LIVE.set_axis(table.columns, axis=1)):
+        log.write_text(top + rows.set_axis([""] * len(rows)).to_csv(sep="\t"))
+        if rows is table:
+            run("fit", log, "-o", model, "--window-length=2")
+    expected = predicted(model, log)
+    assert watched(model, log) == watched(model, stdin=log.read_bytes()) == expected
+    assert watched(model, stdin=rows.to_csv(index=False).encode()) == expected
+
+
 def test_a_state_without_the_newer_keys(plain_model, tmp_path):
     state, lines = tmp_path / "state", written(LIVE, PLAIN).splitlines(keepends=True)
     events = watched(plain_model, "--state", state, stdin=b"".join(lines[:30]))

@@ -83,7 +83,7 @@ def test_both_ways_of_reading_a_sheet_agree(read, stray):
 
 def test_an_old_workbook_with_a_cell_beyond_its_last_column(read):
     data = bytearray(OLD_WORKBOOK.read_bytes())
-    at = data.rindex(b"\x7e\x02\x0a\x00") + 4  # the row and column of the last number
+    at = data.rindex(b"\x03\x02\x0e\x00") + 4  # the row and column of the last time
     data[at : at + 4] = struct.pack("<HH", 65_535, 1_400)
     with pytest.raises(ValueError, match="damaged"):
         read(bytes(data))

@@ -38,11 +38,12 @@ def test_the_long_form_whatever_its_names(
         [f"2021-05-17 08:0{t}", f"point {k}", wide[t, k], "kW" if k else "bar", 192, 1000 + t]
         for t, k in cells[:: -1 if backwards else 1]
     ]
-    rows.insert(0, ["wanneer", "wat", "hoeveel", "eenheid", "code", "tik"])
+    tag = "wat" if by_tag else "class"  # in blocks, a class would be the label of joined runs
+    rows.insert(0, ["wanneer", tag, "hoeveel", "eenheid", "code", "tik"])
     lines = [",".join(str(row[i]) for i in order if extras or i < 3) for row in rows]
     frame = quietly(tmp_path_factory.getbasetemp(), lines)
     assert_equal(frame.sort_index(axis=1).to_numpy(), wide)
-    assert (frame.attrs["tag"], frame.attrs["value"]) == (["wat"], "hoeveel")
+    assert (frame.attrs["tag"], frame.attrs["value"]) == ([tag], "hoeveel")
 
 
 def test_two_columns_name_a_sensor(read):
@@ -159,22 +160,28 @@ def test_joined_logs_with_other_columns_lose_no_part(tmp_path):
         ("X_Value\tA\tX_Value\tB", "{0}\t{1}\t{0}\t{2}"),
     ],
 )
-@pytest.mark.parametrize("mark", ".,")
-@pytest.mark.parametrize("n_segments", [1, 2])
-def test_labview(tmp_path, names, row, mark, n_segments):
+@pytest.mark.parametrize(
+    ("mark", "n_segments", "size"), [(".", 1, 8), (",", 1, 50), (",", 2, 4), (".", 2, 9)]
+)
+def test_labview(tmp_path, names, row, mark, n_segments, size):
     lines = [
         "LabVIEW Measurement\t",
         "Writer_Version\t2",
         "Date\t2021/05/17",
         "***End_of_Header***\t",
     ]
-    for first in range(0, 4 * n_segments, 4):
-        lines += ["\t", "Channels\t2\t\t", "Samples\t4\t4\t", "Date\t2021/05/17\t2021/05/17\t"]
+    for first in range(0, size * n_segments, size):
+        lines += [
+            "\t",
+            "Channels\t2\t\t",
+            f"Samples\t{size}\t{size}\t",
+            "Date\t2021/05/17\t2021/05/17\t",
+        ]
         lines += ["Y_Unit_Label\tV\tV\t", f"X0\t{2 + first / 4}\t{2 + first / 4}\t"]
         lines += ["Delta_X\t0.25\t0.25\t", "***End_of_Header***\t\t\t", f"{names}\tComment"]
-        lines += [row.format(2 + k / 4, k + 0.5, -k - 0.5) for k in range(first, first + 4)]
+        lines += [row.format(2 + k / 4, k + 0.5, -k - 0.5) for k in range(first, first + size)]
     frame = quietly(tmp_path, [line.replace(".", mark) for line in lines])
-    k = np.arange(4 * n_segments)
+    k = np.arange(size * n_segments)
     assert_equal(frame.to_dict("list"), {"A": list(k + 0.5), "B": list(-k - 0.5)})
     assert list(frame.index.total_seconds()) == list(2 + k / 4)
 
@@ -185,6 +192,7 @@ def test_labview(tmp_path, names, row, mark, n_segments):
         (["Time,Temp,Temp", ",Inlet,Outlet"], ["Inlet", "Outlet"]),
         (["Tag,TI1,TI2", "Time,Temp,Temp", "s,C,C"], ["TI1", "TI2"]),
         ([",SN 7,SN 7", ",Total,Output", ",Counter,Analog", "s,kWh,kW"], ["Total", "Output"]),
+        ([',"a,b",c', "Time,A,B"], ["A", "B"]),
         (["Site,North,Hall", "Time,Temp,Temp"], ["Temp", "Temp_2"]),
         (["x-axis,1,2", "second,Volt,Volt"], ["1", "2"]),
         ([",101,102", "s,V,mA"], ["101", "102"]),

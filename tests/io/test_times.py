@@ -147,6 +147,11 @@ def test_numbers_that_only_look_like_times_stay_readings(read):
     assert list(read("year,month,day,min,max|2020,1,2,3,9|2020,1,3,4,8")) == ["min", "max"]
 
 
+def test_a_last_line_that_ends_within_its_time(read):
+    rows = "|".join(f"2021-05-17 10:5{k},{k}" for k in range(3))
+    assert list(read(f"time,a|{rows}|2021-05-17 10:5", "ends within its time")["a"]) == [0, 1, 2]
+
+
 def test_a_wrong_pattern_is_blamed(read):
     with pytest.raises(ValueError, match="time_format='%d.%m.%Y' does not fit.*'2021-05-17'"):
         read("time,a|2021-05-17,1", time_format="%d.%m.%Y")
