@@ -27,6 +27,7 @@ _COMPACT = re.compile(
 )
 _SURELY_TIME = re.compile(r"(?i)time|date|zeit|tijd|datum|elapsed|epoch|x_value")
 _DATE_NAME = re.compile(r"(?i)date|datum|day|y{2,4}mmdd")
+_STEPPED = 1000  # rows from the top that show whether a column advances evenly
 _SAMPLED = 50  # cells that show what a column holds
 
 
@@ -71,7 +72,7 @@ def find_time(table: pd.DataFrame, units: Mapping[str, str], alone: bool = False
             return [date, *(clock or digits[:1])]
         if (date in dates and unique) or not numbered:
             return [date]
-    if len(clock) > 1 and not sure:
+    if len(clock) > 1 and not sure and (alone or _counts_on(table[clock])):
         return clock
     return sorted(numbered, key=lambda name: bool(_DATE_NAME.fullmatch(name)))[:1]
 
@@ -155,8 +156,15 @@ def _floats(column: pd.Series) -> Floats:
     return values[np.isfinite(values)]
 
 
+def _counts_on(clock: pd.DataFrame) -> bool:
+    """Whether columns such as hour and minute, with no date beside them, make a running clock."""
+    parts = clock.iloc[:_STEPPED].apply(pd.to_numeric, errors="coerce")
+    total = sum(parts[name] * float(NANOSECONDS[str(part_named(name))]) for name in parts)
+    return _advances(total)
+
+
 def _advances(column: pd.Series) -> bool:
     """Whether the numbers move one way in fairly even steps, as a clock's do."""
-    steps = np.diff(_floats(column.iloc[:1000]))
+    steps = np.diff(_floats(column.iloc[:_STEPPED]))
     usual = float(np.median(steps)) if len(steps) else 0.0
     return bool(usual and np.mean(np.abs(steps - usual) < 0.5 * abs(usual)) > 0.8)

@@ -142,7 +142,13 @@ def test_times_in_numbers(read, text, first, second):
     assert frame.to_numpy().tolist() == [[5], [6]]
 
 
+def test_a_clock_in_parts_needs_no_date(read):
+    frame = read("hour,minute,a|9,58,1|9,59,2|10,0,3")
+    assert list(frame.index / pd.Timedelta("1min")) == [598, 599, 600]
+
+
 def test_numbers_that_only_look_like_times_stay_readings(read):
+    assert list(read("hour,minute,a|2,5,1|9,3,2|1,1,3|4,9,4")) == ["hour", "minute", "a"]
     assert list(read("energy,a|20200101,1|20200105,2")) == ["energy", "a"]
     assert list(read("year,month,day,min,max|2020,1,2,3,9|2020,1,3,4,8")) == ["min", "max"]
 
