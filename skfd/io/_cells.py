@@ -44,7 +44,6 @@ STAMP = re.compile(
 CLOCK = re.compile(
     rf"(?:(?P<d>\d{{1,6}}) days?,? )?(?P<h>\d{{1,9}}):(?P<m>\d\d?)"
     rf"(?::(?P<s>\d\d?){_FRACTION})?{_HALF}"
-    r"(?: ?[A-Z]{1,5})?(?: ?[-+]\d\d?:?(?:\d\d)?)?"
 )
 #: Those that are nothing else: 1:2 can be a ratio, and 1:02:03:04 can begin with days.
 DURATION = re.compile(rf"(?:\d+ days?,? )?\d+:(?:\d\d|\d\d?:\d\d?(?:[.,]\d+|:\d{{3}})?){_HALF}")

@@ -143,7 +143,10 @@ class TimeReader:
         if plain and (quick := parse_uniform(first)) is not None:
             return quick
         self.settle(table, names)
-        ticks = self.ticks([table[name] for name in names])
+        columns = [table[name] for name in names]
+        paired = list(self.roles.values()) == ["date", "clock"] and not self.options.time_format
+        if not paired or (ticks := self._from_pair(*columns)) is None:
+            ticks = self.ticks(columns)
         if plain and self.roles[names[0]] == "clock":
             cells = _texts(first)
             if all(re.fullmatch(r"(\d+:\d\d)?", cell.strip()) for cell in cells):
@@ -154,6 +157,16 @@ class TimeReader:
             return pd.TimedeltaIndex(ticks.view("m8[ns]"))
         index = pd.DatetimeIndex(ticks.view("M8[ns]"))
         return index.tz_localize("UTC") if self.text.zoned else index
+
+    def _from_pair(self, dates: pd.Series, clocks: pd.Series) -> Ints | None:
+        """The quick way for plain times of day beside dates: each date is read where it changes."""
+        clock_codes, distinct = pd.factorize(clocks, use_na_sentinel=False)
+        times = self.text.clocks(_texts(pd.Series(distinct)))
+        if ((times == NAT) | (times > DAY)).any():
+            return None
+        changes = np.diff(pd.factorize(dates)[0], prepend=-2) != 0
+        days = self.ticks([dates[changes], ["0:00"] * int(changes.sum())])
+        return _sum([days[changes.cumsum() - 1], times[clock_codes]])
 
     def _values(self, name: str, cells: Cells) -> Floats:
         if isinstance(cells, list):
