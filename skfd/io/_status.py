@@ -11,6 +11,7 @@ from collections.abc import Collection
 from ._cells import STATUS
 
 _LARGE = 1_000_000  # bytes
+_PLACES = 101  # that are sampled; a prime, so as not to fall in step with a daily pattern
 
 
 def count_status_words(
@@ -21,7 +22,7 @@ def count_status_words(
     if len(data) < _LARGE or delimiter == " " or data.find(b'"', start) >= 0:
         return counts
     mark = delimiter.encode()
-    places = range(start, len(data), 1 + len(data) // 100)
+    places = range(start, len(data), 1 + len(data) // _PLACES)
     lines = (line for at in places for line in data[at : at + 10_000].split(b"\n")[1:-1])
     cells = re.findall(
         rb"%b([A-Za-z#][^%b\n]*)" % (re.escape(mark), re.escape(mark)), b"\n".join(lines)

@@ -223,7 +223,7 @@ def _texts(cells: Cells) -> list[str]:
     if isinstance(cells, list):
         return cells
     if isinstance(cells.dtype, pd.StringDtype):
-        return cells.fillna("").tolist()
+        return cells.to_numpy(object, na_value="").tolist()
     texts = cells.astype(object).to_numpy(na_value="").tolist()
     if pd.api.types.infer_dtype(texts) == "string":
         return texts
