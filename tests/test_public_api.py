@@ -34,6 +34,18 @@ def test_the_reference_is_built_from_todays_docstrings():
 
 
 def test_importing_needs_no_extra():
-    extras = ["matplotlib", "dask", "distributed", "tqdm", "openpyxl", "pyarrow", "control"]
+    extras = [
+        "matplotlib",
+        "dask",
+        "distributed",
+        "tqdm",
+        "openpyxl",
+        "pyarrow",
+        "control",
+        "xlrd",
+        "python_calamine",
+        "polars",
+        "jinja2",
+    ]
     code = f"import sys; sys.modules.update(dict.fromkeys({extras})); import skfd"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -52,11 +52,6 @@ def _beyond_theory(detector: Any) -> str:
         return f"a {type(detector).__name__}, whose power depends on the plant's trajectory"
     if getattr(detector, "uncertainty", None):
         return "uncertainty, whose effect depends on how the plant is driven"
-    if detector.__sklearn_is_fitted__() and detector._chain.allowance:
-        return (
-            f"a plant that is not linear ({detector.operating_points_}), where the power depends "
-            "on the operating point; operating_points=None gives one linear model"
-        )
     if not isinstance(detector, FusionDetector):
         return ""
     reasons = [_beyond_theory(member) for _, member, _ in detector.detectors]

@@ -39,6 +39,14 @@ class Theory:
         check_count("n_samples", n_samples, 256)
         self.detector = detector = fitted(detector)
         self.chain: Chain = detector._chain
+        if self.chain.allowance:
+            warnings.warn(
+                f"This plant is not linear ({detector.operating_points_}), so the theory does not "
+                "apply: these figures leave out the tests of its levels, and take every operating "
+                "point as alike. Score the detector on a faulty log with skfd.metrics, or fit it "
+                "with operating_points=None.",
+                stacklevel=3,
+            )
         self.candidates = detector._candidates
         self.n_samples, self.random_state = n_samples, random_state
         self.size = self.chain.generator.size
@@ -68,7 +76,13 @@ class Theory:
     def _allow_for_learning(self) -> None:
         """Unseen residuals are larger than those whitened in training; the threshold says how."""
         if self.detector.threshold == "auto":
-            textbook = self.chain.test.law(self.size).isf(self.detector.false_alarm_rate)
+            kept = self.detector._calibration
+            rate = (
+                kept.rate * kept.energy.share
+                if kept and kept.energy
+                else self.detector.false_alarm_rate
+            )
+            textbook = self.chain.test.law(self.size).isf(rate)
             self.scale = self.chain.threshold / textbook
         else:
             warnings.warn(
@@ -126,7 +140,7 @@ class Theory:
         law = self._law(fault, size)
         if law is not None:
             return law.sf(thresholds)
-        statistics = np.sort(self.chain.test(Residuals(self._draw(fault, size))))
+        statistics = np.sort(self._statistics(self._draw(fault, size)))
         return 1 - np.searchsorted(statistics, thresholds, side="right") / len(statistics)
 
     def thresholds(self, rates: Floats) -> Floats:
@@ -139,7 +153,7 @@ class Theory:
                 f"This test is simulated, and a false-alarm rate of {rates.min():g} takes "
                 f"n_samples={np.ceil(10 / rates.min()):.0f} or more."
             )
-        return np.quantile(self.chain.test(Residuals(self._draw(0, 0.0))), 1 - rates)
+        return np.quantile(self._statistics(self._draw(0, 0.0)), 1 - rates)
 
     def labels(self, fault: int, size: float) -> dict[Any, float]:
         """The share of the alarms that gets each label."""
@@ -147,16 +161,26 @@ class Theory:
         if self.chain.isolator is None:
             return {names[-1]: 1.0}
         residuals = self._draw(fault, size)
-        statistics = self.chain.test(Residuals(residuals))
+        statistics = self._statistics(residuals)
         count = max(int(np.sum(statistics > self.chain.threshold)), _FEWEST_ALARMS)
         alarms = residuals[np.argsort(statistics)[-count:]]
         best = self.chain.isolator.scores(alarms, self.chain.allow_unknown).argmax(axis=1)
         return dict(zip(names, np.bincount(best, minlength=len(names)) / count, strict=True))
 
+    def _statistics(self, symptoms: Floats) -> Floats:
+        """The chain's test and, if learned faults have their own, the largest of them all."""
+        statistics = self.chain.test(Residuals(symptoms[:, : self.size]))
+        if self.chain.faults is None:
+            return statistics
+        own = self.chain.faults(Residuals(symptoms), None)[0]
+        return np.maximum(statistics, self.chain.threshold * own)
+
     def _law(self, fault: int, size: float) -> Any:
         """The statistic's law, or None for a bank of tests, a mixture, or unequal variances."""
         test, mean = self.chain.test, self.mean(fault, size)
         if isinstance(test, MixtureTest) or self._variances(fault, size) is not None:
+            return None
+        if size and self.chain.faults:
             return None
         if isinstance(test, Energy):
             return stats.ncx2(self.size, min(mean @ mean, _CERTAIN), scale=self.scale)
@@ -177,18 +201,19 @@ class Theory:
         return self.scale + excess * np.where(excess > 0, size**2, min(size**2, 1))
 
     def _draw(self, fault: int, size: float) -> Floats:
-        variances = self._variances(fault, size)
+        variances, isolator = self._variances(fault, size), self.chain.isolator
+        vectors = isolator.vectors if isolator and self.chain.operating else self.vectors
         if variances is None:
-            return size * self.vectors[fault] + np.sqrt(self.scale) * self._noise
+            return size * vectors[fault] + np.sqrt(self.scale) * self._noise
         assert isinstance(self.chain.isolator, LikelihoodIsolator)
         root = self.chain.isolator.axes[fault] * np.sqrt(variances)
-        return size * self.vectors[fault] + self._noise @ root.T
+        return size * vectors[fault] + self._noise @ root.T
 
     @cached_property
     def _noise(self) -> Floats:
         """Healthy residuals of unit covariance, from a scrambled Sobol sequence."""
         rng, test = make_generator(self.random_state), self.chain.test
-        points = stats.qmc.Sobol(self.size, seed=rng).random_base2(
+        points = stats.qmc.Sobol(self.chain.n_symptoms, seed=rng).random_base2(
             (self.n_samples - 1).bit_length()
         )
         normal = special.ndtri(points.clip(1e-12, 1 - 1e-12))

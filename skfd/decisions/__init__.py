@@ -14,6 +14,7 @@ from ._accumulators import (
     SumsState,
 )
 from ._chain import Chain, ChainState, Decisions
+from ._fault_tests import FaultRatios, FaultWatch
 from ._isolation import MIN_WINDOWS, AngleIsolator, Isolator, LikelihoodIsolator, SignalIsolator
 from ._joint import FusedResiduals, FusedState
 from ._levels import LevelState, LevelWatch

@@ -24,6 +24,7 @@ from ..residuals import (
 from ..windows import chunks
 from ._accumulators import FittedAccumulator
 from ._contributions import Reconstruction
+from ._fault_tests import FaultWatch
 from ._isolation import Isolator
 from ._levels import LevelState, LevelWatch
 from ._naming import Naming
@@ -52,6 +53,7 @@ class ChainState(NamedTuple):
     evidence: Floats | None = None
     operating: BasisState | None = None
     levels: LevelState | None = None
+    faults: Floats | None = None
 
 
 _FRESH, _ALL, _ONE_ROW = ChainState(), slice(None), np.broadcast_to(True, 1)
@@ -61,9 +63,9 @@ _FRESH, _ALL, _ONE_ROW = ChainState(), slice(None), np.broadcast_to(True, 1)
 class Chain:
     """rows → whitened residuals → statistic → accumulated → alarm → fault scores.
 
-    The statistic is the largest of the accumulated `test`, the `watch` on each of `sensors`, and
-    the tests of the `levels` at the `operating` point. The first two see the residuals less the
-    `allowance`.
+    The statistic is the largest of the accumulated `test`, the `watch` on each of `sensors`, the
+    tests of the `levels` at the `operating` point, and those of the known `faults`. The first two
+    see the residuals less the `allowance`. `patience` and `sharpness` are those of `Naming`.
     """
 
     generator: Generator
@@ -78,10 +80,13 @@ class Chain:
     operating: OperatingPoints | None = None
     levels: LevelWatch | None = None
     allowance: Allowance | None = None
+    faults: FaultWatch | None = None
+    patience: float = 2.0
+    sharpness: float | None = None
 
     def step(self, rows: Floats, state: ChainState | None) -> tuple[Decisions, ChainState]:
         """Decide the next rows of a run. `state` is None at its start, and is never changed."""
-        generated, accumulated, watched, evidence, operating, levels = state or _FRESH
+        generated, accumulated, watched, evidence, operating, levels, faults = state or _FRESH
         rows = np.asarray(rows, dtype=np.float64)
         residuals, generated = self.generator(self.frozen(rows), generated)
         decided, at = self._decidable(rows, residuals)
@@ -100,12 +105,17 @@ class Chain:
         if self.levels and deviations:
             worst, levels = self.levels(deviations.at(at), levels)
             statistic[at] = np.maximum(statistic[at], self.threshold * worst)
+        if self.faults:
+            worst, faults = self.faults(residuals if at is _ALL else residuals[decided], faults)
+            statistic[at] = np.maximum(statistic[at], self.threshold * worst)
         found = Decisions(
             residuals, decided, statistic, statistic > self.threshold, None, deviations
         )
         if self.naming:
             found.scores, evidence = self.naming(residuals, found.alarm, evidence)
-        return found, ChainState(generated, accumulated, watched, evidence, operating, levels)
+        return found, ChainState(
+            generated, accumulated, watched, evidence, operating, levels, faults
+        )
 
     @property
     def n_symptoms(self) -> int:
@@ -147,8 +157,13 @@ class Chain:
         """The step from alarms to fault scores, if any fault is known."""
         if self.isolator is None:
             return None
-        memory = self.accumulator.memory if self.accumulator else None
-        return Naming(self.isolator, self.allow_unknown, self.generator.length, memory)
+        halflife = self.memory and self.patience * self.memory + self.generator.length
+        return Naming(self.isolator, self.allow_unknown, halflife, self.sharpness)
+
+    @property
+    def memory(self) -> float | None:
+        """About how many rows the accumulator takes to make up its mind, if there is one."""
+        return self.accumulator.memory if self.accumulator else None
 
     def contributions(self, residuals: Residuals) -> Floats:
         """How much of each residual each column of the log explains."""

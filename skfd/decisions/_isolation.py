@@ -19,6 +19,8 @@ from ._statistics import Subspaces
 
 MIN_WINDOWS = 10  # fewer say nothing about a fault's covariance
 _SIZES = np.array([1.0, 4.0, 16.0, 64.0, 256.0])  # of a fault, relative to training
+_STRICTNESS = 0.7  # higher calls more new faults unknown, and more rows of the known ones too
+_WORSE = 2  # a fault's later rows may fit this many times worse than its worst block did
 _HANDICAP = 0.4  # per residual, for a free size: it also soaks up errors in the learned law
 _NOISIEST = 2  # the most that a fault may raise the noise that does not scale with its size
 _LEAST_VARIANCE = 1e-3  # of the healthy noise; below that one stuck sensor would decide alone
@@ -87,7 +89,8 @@ class LikelihoodIsolator:
 
     `misfits[k]` is the squared distance beyond which a row does not fit that law. With
     `any_size`, a fault may also be another size or sign than in training. The part of its
-    covariance that exceeds the noise then scales along with its mean.
+    covariance that exceeds the noise then scales along with its mean. `strictness` is how much of
+    a law's advantage over white noise on its own rows it must show on a row, to explain it.
     """
 
     vectors: Floats
@@ -95,14 +98,24 @@ class LikelihoodIsolator:
     variances: Floats
     misfits: Floats
     any_size: bool
+    strictness: float = _STRICTNESS
 
     @classmethod
-    def fit(cls, faults: Sequence[Sequence[Moments]], any_size: bool) -> "LikelihoodIsolator":
-        """Learn from the residuals' moments over contiguous blocks of each fault."""
+    def fit(
+        cls, faults: Sequence[Sequence[Moments]], any_size: bool
+    ) -> tuple["LikelihoodIsolator", list["LikelihoodIsolator"]]:
+        """Learn from the residuals' moments over contiguous blocks of each fault.
+
+        Also returns, for each block, the isolator that has not seen that block of any fault.
+        """
         vectors, axes, variances, misfits = map(
             np.array, zip(*map(_fault_law, faults), strict=True)
         )
-        return cls(vectors, axes, variances, misfits, any_size)
+        whole, *folds = (
+            cls(vectors[:, k].copy(), axes[:, k].copy(), variances, misfits, any_size)
+            for k in range(vectors.shape[1])
+        )
+        return whole, folds
 
     def scores(self, residuals: Floats, unknown: bool) -> Floats:
         fits = np.array([self._fit_of(residuals, k) for k in range(len(self.vectors))])
@@ -112,9 +125,10 @@ class LikelihoodIsolator:
         rows, best, size = np.arange(len(scores)), scores.argmax(axis=1), residuals.shape[1]
         far = scores[rows, best] + (distances[rows, best] - self.misfits[best]) / 2
         # A fault with a wide covariance gives any row a small distance. So its likelihood must
-        # also beat that of white noise of the row's power, by half the margin of its own rows.
+        # also beat that of white noise of the row's power, by most of the margin of its own rows.
         log_power = np.log(np.mean(residuals**2, axis=1).clip(min=1))
-        vague = -size / 2 * (1 + (1 + self._breadth[best]) / 2 * log_power) - np.sqrt(2 * size)
+        share = 1 - self.strictness * (1 - self._breadth[best])
+        vague = -size / 2 * (1 + share * log_power) - np.sqrt(2 * size)
         return np.c_[scores, np.maximum(far, vague)]
 
     def magnitudes(self, residuals: Floats, fault: int) -> Floats:
@@ -155,21 +169,27 @@ class LikelihoodIsolator:
 def _fault_law(blocks: Sequence[Moments]) -> tuple[Floats, Floats, Floats, float]:
     """A fault's mean, principal axes, the variances of unseen rows along them, and its misfit.
 
+    The mean and the axes come first from all blocks, and then from all but each one.
     A sample covariance overstates its large eigenvalues and understates its small ones. Measuring
     each on blocks that took no part in finding its axis removes that bias, with nothing to tune.
     """
     size = len(blocks[0].mean)
     total, misfit = Moments.merge(blocks, size), special.chdtri(size, MISFIT_RATE)
     if total.count < MIN_WINDOWS:
-        return total.mean, np.eye(size), np.ones(size), 2 * misfit
+        count = len(blocks) + 1
+        means, axes = np.tile(total.mean, (count, 1)), np.tile(np.eye(size), (count, 1, 1))
+        return means, axes, np.ones(size), 2 * misfit
+    all_means, all_axes = [total.mean], [np.linalg.eigh(total.scatter)[1]]
     held_out = np.empty((len(blocks), size))
     for k, block in enumerate(blocks):
         rest = Moments.merge([*blocks[:k], *blocks[k + 1 :]], size)
         values, axes = np.linalg.eigh(rest.scatter)
+        all_means.append(rest.mean)
+        all_axes.append(axes)
         held_out[k] = np.sum(block.mean_square_about(rest.mean) @ axes * axes, axis=0)
         if (unreached := values < 1e-12 * values[-1]).any():  # these axes are arbitrary
             held_out[k, unreached] = held_out[k, unreached].mean()
     variances = optimize.isotonic_regression(held_out.mean(axis=0)).x
     variances = variances.clip(min=max(_LEAST_VARIANCE, 1e-13 * variances[-1]))
     worst_block = max(np.mean(held_out / variances, axis=1).max(), 1)
-    return total.mean, np.linalg.eigh(total.scatter)[1], variances, worst_block * misfit
+    return np.array(all_means), np.array(all_axes), variances, _WORSE * worst_block * misfit

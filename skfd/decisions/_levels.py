@@ -6,7 +6,8 @@ transient does not. There is one over all sensors, and two for each sensor.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,15 +38,13 @@ class LevelWatch:
     """The largest of the tests, each as a share of its entry in `limits`.
 
     `median` is the healthy rows' energy. The means keep a share `keep` from row to row, which is 0
-    without an accumulator. No row counts for more than `ceilings`, so that an alarm clears soon.
-    Unless the rows come `in_order`, each is judged by itself.
+    without an accumulator. Unless the rows come `in_order`, each is judged by itself.
     """
 
     median: float
     keep: float
     in_order: bool
     limits: Floats
-    ceilings: Floats
 
     @classmethod
     def fit(
@@ -55,15 +54,15 @@ class LevelWatch:
         halflife: float | None,
         rate: float,
         in_order: bool,
-    ) -> "LevelWatch":
-        """Calibrate on held-out runs, so that a share `rate` of the rows exceed 1.
+    ) -> tuple["LevelWatch", Floats]:
+        """Calibrate on held-out runs, so that a share `rate` exceed 1, and return their statistic.
 
         `drifts` is the share of each test's variance that is an allowance for drift. The runs have
         not shown such drift, so it sets a least limit.
         """
         median = max(float(np.median(np.concatenate([run.energy for run in runs]))), 1e-3)
-        keep, none = 0.5 ** (1 / halflife) if halflife else 0.0, np.full(len(drifts), np.inf)
-        watch = cls(median, keep, in_order, np.ones(len(drifts)), none)
+        keep = 0.5 ** (1 / halflife) if halflife else 0.0
+        watch = cls(median, keep, in_order, np.full(len(drifts), np.inf))
         means = np.vstack([watch._average(run, None)[0] for run in runs])
         healthy = _expand(means)
 
@@ -83,9 +82,19 @@ class LevelWatch:
 
         least = _SIGMAS**2 * drifts
         least[0] = (drifts[0] + least[1 : (len(limits) + 1) // 2].max()) / median
-        limits = np.maximum(limits, least)
-        ceilings = EWMA_CEILING * _compress(limits) if keep else np.full(len(limits), _HUGE)
-        return cls(median, keep, in_order, limits, ceilings)
+        watch = replace(watch, limits=np.maximum(limits, least))
+        return watch, np.max(healthy / watch.limits, axis=1)
+
+    def scaled(self, factor: float) -> "LevelWatch":
+        """With its limits times `factor`."""
+        return replace(self, limits=factor * self.limits)
+
+    @cached_property
+    def _ceilings(self) -> Floats:
+        """The most that one row counts for, so that any alarm clears soon."""
+        return (
+            EWMA_CEILING * _compress(self.limits) if self.keep else 0 * self.limits + _HUGE
+        ).clip(max=_HUGE)
 
     def __call__(
         self, deviations: Deviations, state: LevelState | None
@@ -109,7 +118,7 @@ class LevelWatch:
         evidence = np.empty((len(own), len(self.limits)))
         evidence[:, 0] = np.log1p(found.energy / self.median) - _USUAL
         evidence[:, 1:] = np.arcsinh(np.hstack([own / np.sqrt(1 + unrest), found.alone]))
-        means = low_pass(evidence.clip(-self.ceilings, self.ceilings), self.keep, state.means)
+        means = low_pass(evidence.clip(-self._ceilings, self._ceilings), self.keep, state.means)
         return means, LevelState(offsets[-1], unrest[-1], means[-1])
 
 

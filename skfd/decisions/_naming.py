@@ -12,7 +12,6 @@ from ..residuals import Residuals
 from ..windows import solve_missing
 from ._isolation import Isolator, LikelihoodIsolator, SignalIsolator
 
-_PATIENCE = 2  # a label may take this many times longer than an alarm
 _SOFT = 10  # a log-likelihood ratio beyond this counts only by its logarithm
 _LOUDEST = 2.5  # the most that one row counts against a fault, so that a new label can take over
 
@@ -21,14 +20,15 @@ _LOUDEST = 2.5  # the most that one row counts against a fault, so that a new la
 class Naming:
     """Scores each alarm against the isolator's faults.
 
-    `memory` is the accumulator's, in rows. With one, an alarm's scores include those of the
-    earlier alarms, which fade with time; the state is their sum so far, a value per fault.
+    With a `halflife`, an alarm's scores include those of the earlier alarms, which fade with time;
+    the state is their sum so far, a value per fault. `sharpness` turns scores into probabilities,
+    where those are not simply the likelihoods.
     """
 
     isolator: Isolator
     allow_unknown: bool
-    window_length: int
-    memory: float | None
+    halflife: float | None
+    sharpness: float | None
 
     def __call__(
         self, residuals: Residuals, alarm: Bools, evidence: Floats | None
@@ -37,11 +37,10 @@ class Naming:
         if not np.count_nonzero(alarm):
             return None, None if evidence is None else evidence * self._keep ** len(alarm)
         scores = self.scores(residuals[alarm])
-        if self.memory is None:
+        if self.halflife is None:
             return scores, None
         news = np.zeros((len(alarm), scores.shape[1]))
-        deficits = scores.max(axis=1, keepdims=True) - scores
-        news[alarm] = -np.log1p(deficits / _SOFT).clip(max=_LOUDEST)
+        news[alarm] = _soften(scores).clip(min=-_LOUDEST)
         start = self._keep * (np.zeros_like(news[0]) if evidence is None else evidence)
         sums = signal.lfilter([1], [1, -self._keep], news, axis=0, zi=start[None])[0]
         return sums[alarm], sums[-1]
@@ -50,6 +49,20 @@ class Naming:
         """Each fault's log-likelihood and, if allowed, in a last column that of an unknown one."""
         return self.isolator.scores(self._completed(residuals), self.allow_unknown)
 
+    def weights(self, scores: Floats, summed: bool) -> Floats:
+        """Each fault's standing against the best one: 0 for that, and less for the others.
+
+        Times `sharpness` it is the logarithm of their odds. `summed` scores are an alarm's under an
+        accumulator. Their rows are far from independent, so they count by their mean.
+        """
+        if not summed:
+            return _soften(scores)
+        return (scores - scores.max(axis=1, keepdims=True)) * (1 - self._keep)
+
+    def log_odds(self, scores: Floats, summed: bool) -> Floats:
+        """The logarithm of each fault's odds against the best one."""
+        return (self.sharpness or _SOFT) * self.weights(scores, summed)
+
     def magnitudes(self, residuals: Residuals, fault: int) -> Floats:
         """The signed size of a fault in each row."""
         return self.isolator.magnitudes(self._completed(residuals), fault)
@@ -57,7 +70,7 @@ class Naming:
     @cached_property
     def _keep(self) -> float:
         """The share of the evidence that is left after a row."""
-        return 0.5 ** (1 / (_PATIENCE * (self.memory or 0) + self.window_length))
+        return 0.5 ** (1 / self.halflife) if self.halflife else 0
 
     def _completed(self, residuals: Residuals) -> Floats:
         """The residuals with missing values chosen as under a fault, not as under health."""
@@ -79,3 +92,8 @@ class Naming:
             excess = np.sqrt((self.isolator.variances - 1).clip(min=0) / len(self.isolator.axes))
             spread.extend(self.isolator.axes * excess[:, None])
         return invert_lower(lower_root(np.hstack(spread)))
+
+
+def _soften(scores: Floats) -> Floats:
+    """Log-likelihood ratios to the best fault, in units of `_SOFT`, and far ones by their log."""
+    return -np.log1p((scores.max(axis=1, keepdims=True) - scores) / _SOFT)

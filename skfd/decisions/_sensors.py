@@ -47,6 +47,10 @@ class SensorWatch:
             limit = max(tail_quantile(watch(healthy, None)[0], rate), limit / 2, _LOWEST_LIMIT)
         return replace(watch, ceiling=ceiling * limit, gain=threshold / limit)
 
+    def scaled(self, factor: float, gain: float) -> "SensorWatch":
+        """With its limit times `factor`, for a chain whose threshold is `gain` times what it was."""
+        return replace(self, ceiling=factor * self.ceiling, gain=self.gain * gain / factor)
+
     def __call__(self, surprise: Floats, state: Floats | None) -> tuple[Floats, Floats | None]:
         if not len(surprise):
             return np.empty(0), state

@@ -1,5 +1,6 @@
 """What every detector shares: validation, calibration, isolation and scikit-learn's methods."""
 
+import copy
 import inspect
 import warnings
 from abc import ABC, abstractmethod
@@ -12,6 +13,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy import special
 from sklearn.base import (
     BaseEstimator,
     ClassifierMixin,
@@ -26,10 +28,14 @@ from .._parameters import check_choice, check_count, check_number
 from .._typing import Floats
 from ..decisions import Accumulator, Chain, Decisions
 from ..logs import Classes, Clock, Log, Targets, require_labels
-from ..training import Design, Training, calibrate, learn_faults
+from ..training import Calibration, Design, LearnedFaults, Training, calibrate
 from ._docs import SHARED
 from ._events import tabulate_events
 from ._monitor import Monitor
+
+_STEEPNESS = (
+    5  # an alarm's odds grow as this power of the statistic: 32 to 1 at twice the threshold
+)
 
 
 class BaseDetector(
@@ -47,6 +53,7 @@ class BaseDetector(
 
     n_features_in_: int
     _chain: Chain
+    _calibration: Calibration | None
     _classes: Classes
     _clock: Clock | None
     _names: tuple[str, ...] | None
@@ -56,6 +63,7 @@ class BaseDetector(
     __metadata_request__transform: ClassVar = {"groups": True}
     __metadata_request__predict: ClassVar = {"groups": True}
     __metadata_request__decision_function: ClassVar = {"groups": True}
+    __metadata_request__predict_proba: ClassVar = {"groups": True}
     __metadata_request__score: ClassVar = {"groups": True}
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -137,6 +145,26 @@ class BaseDetector(
                 scores[rows, self._candidates] += fits - fits.max(axis=1, keepdims=True)
         return log.layout.restore(scores[:, 1] if len(self.classes_) == 2 else scores)
 
+    def predict_proba(self, X: ArrayLike, groups: ArrayLike | None = None) -> Floats:
+        """Return class probabilities, shape (n_rows, n_classes), whose largest is the label.
+
+        The likeliest fault is as probable as health at the threshold, and ever more so above it.
+        Learned faults share their probability as held-out rows of them bear out, and a model's
+        faults by their likelihoods.
+        """
+        log, naming = self._read(X, groups), self._chain.naming
+        odds = np.zeros((len(log.values), len(self.classes_)))
+        for rows, found in self._scan(log):
+            lead = _STEEPNESS * np.log((found.statistic / self.threshold_).clip(min=1e-3))
+            lead = np.where(found.alarm, lead.clip(min=1e-9), lead.clip(max=-1e-9))
+            odds[rows, self._classes.normal] = -lead
+            if naming:
+                among = naming.log_odds(naming.scores(found.residuals), False)
+                if found.scores is not None:
+                    among[found.alarm] = naming.log_odds(found.scores, bool(naming.halflife))
+                odds[rows, self._candidates] = among
+        return log.layout.restore(special.softmax(odds, axis=1))
+
     def score(
         self,
         X: ArrayLike,
@@ -188,6 +216,25 @@ class BaseDetector(
         return tabulate_events(
             log, found, np.vstack(shares), self._columns_of(log), groups, max_gap
         )
+
+    def with_false_alarm_rate(self, rate: float) -> Self:
+        """Return a copy of this fitted detector that raises false alarms at `rate`, with no refit.
+
+        `set_params(false_alarm_rate=...)` alone changes nothing until the next fit.
+        """
+        check_is_fitted(self)
+        check_number("rate", rate, 0, 1)
+        if self._calibration is None:
+            cause = "was saved by a release that kept no calibration. Fit it again"
+            if not isinstance(self.threshold, str):
+                cause = f"has the fixed threshold {self.threshold}. Fit it with threshold='auto'"
+            raise ValueError(
+                f"Its false-alarm rate cannot be changed, since this detector {cause}."
+            )
+        other = copy.copy(self)
+        other._chain, other._calibration = self._calibration.retune(self._chain, rate)
+        other.false_alarm_rate = rate
+        return other
 
     def monitor(self) -> Monitor:
         """Return a monitor, which decides the rows of a live log one at a time."""
@@ -304,17 +351,22 @@ class BaseDetector(
 
     def _fit(self, training: Training, targets: Targets) -> None:
         design = self._design(training)
-        chain = calibrate(design, self.false_alarm_rate, self.threshold, self.accumulator)
-        chain = replace(chain, frozen=chain.frozen.above(chain.threshold))
-        normal, faults = targets.normal, targets.faults
+        if getattr(self, "model", None) is not None:  # the statistic is then the model's own
+            design = replace(design, healthy_ratios=None)
+        normal, faults, learn = targets.normal, targets.faults, None
         if design.fault_names:
             normal, faults = targets.named_by(design.fault_names)
         elif faults:
-            chain = replace(chain, isolator=learn_faults(training, chain, faults, self.isolation))
+            learn = partial(LearnedFaults.of, training, faults=faults, isolation=self.isolation)
+        chain, self._calibration, learned = calibrate(
+            design, self.false_alarm_rate, self.threshold, self.accumulator, learn
+        )
+        frozen = chain.frozen.above(chain.threshold)
+        chain = replace(chain, frozen=frozen, allow_unknown=self.unknown_label is not None)
         self._classes = Classes.of(normal, faults, self.unknown_label, targets.dtype)
         self._clock = training.log.clock or Clock.of_model(getattr(self, "model", None))
         self._names = training.log.names
-        self._chain = replace(chain, allow_unknown=self.unknown_label is not None)
+        self._chain = learned.name(chain, training) if learned else chain
 
     def _scan(self, log: Log, isolate: bool = True) -> Iterator[tuple[slice, Decisions]]:
         """Run the chain over the rows of `log.values`, and warn if many stay undecided."""

@@ -19,6 +19,7 @@ from ..systems import StateSpaceModel
 from ..training import Design, Training, prepare
 from ..windows import N_BLOCKS, block_edges, row_ages
 from ._base import BaseDetector
+from ._learned import LearnedDetector
 
 _Member = tuple[str, BaseDetector, Columns]
 _SAMPLE = 50_000  # rows that suffice for the joint covariance
@@ -156,6 +157,8 @@ class FusionDetector(BaseDetector):
             # `save` knows a function by its identity, so a callable object must not be copied.
             functions = {key: f for key, f in detector.get_params().items() if callable(f)}
             member = clone(detector).set_params(**functions, **overrides)
+            if isinstance(member, LearnedDetector):
+                member.max_history = 0
             member.n_features_in_ = len(at)
             if hasattr(self, "feature_names_in_"):
                 member.feature_names_in_ = self.feature_names_in_[at]

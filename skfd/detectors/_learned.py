@@ -1,15 +1,79 @@
 """What the detectors share that learn their residuals from healthy rows."""
 
+from dataclasses import replace
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._parameters import check_count, check_number
 from .._typing import Ints
 from .._words import count, joined
-from ..logs import Columns
+from ..logs import Columns, Targets
+from ..training import History, Rows, Training
 from ._base import BaseDetector
 
 
 class LearnedDetector(BaseDetector):
-    """A detector that allows for operating points."""
+    """A detector that allows for operating points, and keeps enough rows to be updated."""
 
     operating_points: Columns
+    max_history: int
+    history_halflife: float | None
+
+    _history: History | None
+
+    __metadata_request__partial_fit: ClassVar = {"groups": True}
+
+    def partial_fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        classes: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Learn from more rows: healthy ones, a known fault's, or a new fault's.
+
+        The detector is fitted and calibrated again, on these rows together with the sample that it
+        has kept of all earlier ones. If that fails, it stays as it was.
+
+        Parameters
+        ----------
+        X, y, groups
+            As in `fit`. Without `y` the rows are healthy; with it, none need be.
+        classes : array, optional
+            Every label that `y` may hold. A label needs no announcing here.
+        """
+        if classes is not None and y is not None:
+            listed = np.asarray(classes).tolist()
+            if odd := [each for each in pd.unique(np.ravel(y)).tolist() if each not in listed]:
+                raise ValueError(f"y holds the labels {odd}, which are not among classes={listed}.")
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X, y, groups)
+        with self._fitting():
+            if self._history is None:
+                raise ValueError(
+                    "This detector has kept none of its training rows, so it cannot be updated. It "
+                    "was saved by an earlier release, or has max_history=0 or covariance='model'. "
+                    "Fit it again on all the logs."
+                )
+            log = self._read(X, groups)
+            if self._needs_order():
+                log.require_order()
+            known = [rows.label for rows in self._history.classes]
+            new = Targets.following(
+                y, log.layout.n_rows, known, self._history.labelled, self.normal_label
+            )
+            training = Training.of(log, log.layout.spread(new.classes))
+            history = self._remember(self._history, training, new)
+            labels = [rows.label for rows in history.classes]
+            dtype = self.classes_.dtype if self._history.labelled else new.dtype
+            targets = Targets(labels[0], labels[1:], new.classes, dtype, history.labelled)
+            like = replace(log, names=self._names, clock=self._clock)
+            super()._fit(history.training(like), targets)
+            self._history = history
+        return self
 
     @property
     def operating_points_(self) -> str:
@@ -33,3 +97,21 @@ class LearnedDetector(BaseDetector):
         if len(allowance.ignored):
             found.append(f"a straight line in {named(allowance.ignored)}, which is ignored")
         return "; ".join(found) or "one mode, with transients or outliers"
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_count("max_history", self.max_history, 0)
+        check_number("history_halflife", self.history_halflife, 0, np.inf, None)
+
+    def _fit(self, training: Training, targets: Targets) -> None:
+        super()._fit(training, targets)
+        self._history = None
+        if self.max_history and getattr(self, "covariance", "data") == "data":
+            self._history = self._remember(
+                History((Rows(targets.normal),), False), training, targets
+            )
+
+    def _remember(self, history: History, training: Training, targets: Targets) -> History:
+        labels = [targets.normal, *targets.faults]
+        history = history.add(training, labels, self.max_history, self.history_halflife)
+        return replace(history, labelled=history.labelled or targets.given)

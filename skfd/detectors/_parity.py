@@ -46,6 +46,11 @@ class ParitySpaceDetector(LearnedDetector):
         "auto" allows for modes, stops, curvature and drift as far as the healthy rows show them,
         and for none on a linear plant. None is one linear model. A list names the columns that
         tell the mode. With a model, or a threshold other than "auto", "auto" means None.
+    max_history : int, default 20000
+        The most healthy rows to keep for `partial_fit`; each fault gets a quarter as many. They are
+        saved with the detector. With 0 it keeps none, and cannot be updated.
+    history_halflife : float, optional
+        Healthy rows fade: half of them are left out after this many newer ones.
 
     Attributes
     ----------
@@ -78,6 +83,8 @@ class ParitySpaceDetector(LearnedDetector):
         accumulator: Accumulator | None = None,
         random_state: Seed = 0,
         operating_points: Columns = "auto",
+        max_history: int = 20_000,
+        history_halflife: float | None = None,
     ) -> None:
         self.model = model
         self.inputs = inputs
@@ -92,6 +99,8 @@ class ParitySpaceDetector(LearnedDetector):
         self.accumulator = accumulator
         self.random_state = random_state
         self.operating_points = operating_points
+        self.max_history = max_history
+        self.history_halflife = history_halflife
 
     def structured_residuals(self, X: ArrayLike, groups: ArrayLike | None = None) -> pd.DataFrame:
         """Return a residual per known fault, whose mean is that fault's size whatever the others'.

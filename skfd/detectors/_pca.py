@@ -38,6 +38,11 @@ class PCADetector(LearnedDetector):
         "auto" allows for modes, stops, curvature and drift as far as the healthy rows show them,
         and for none on a linear plant. None is one linear model. A list names the columns that
         tell the mode. With a threshold other than "auto", "auto" means None.
+    max_history : int, default 20000
+        The most healthy rows to keep for `partial_fit`; each fault gets a quarter as many. They are
+        saved with the detector. With 0 it keeps none, and cannot be updated.
+    history_halflife : float, optional
+        Healthy rows fade: half of them are left out after this many newer ones.
 
     Attributes
     ----------
@@ -65,6 +70,8 @@ class PCADetector(LearnedDetector):
         unknown_label: Any = None,
         accumulator: Accumulator | None = None,
         operating_points: Columns = "auto",
+        max_history: int = 20_000,
+        history_halflife: float | None = None,
     ) -> None:
         self.n_components = n_components
         self.window_length = window_length
@@ -75,6 +82,8 @@ class PCADetector(LearnedDetector):
         self.unknown_label = unknown_label
         self.accumulator = accumulator
         self.operating_points = operating_points
+        self.max_history = max_history
+        self.history_halflife = history_halflife
 
     def _design(self, training: Training) -> Design:
         if isinstance(self.n_components, Integral):

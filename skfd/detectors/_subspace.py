@@ -30,6 +30,11 @@ class SubspaceIdentifiedDetector(LearnedDetector):
         "auto" allows for modes, stops, curvature and drift as far as the healthy rows show them,
         and for none on a linear plant. None is one linear model. A list names the columns that
         tell the mode. With a threshold other than "auto", "auto" means None.
+    max_history : int, default 20000
+        The most healthy rows to keep for `partial_fit`; each fault gets a quarter as many. They are
+        saved with the detector. With 0 it keeps none, and cannot be updated.
+    history_halflife : float, optional
+        Healthy rows fade: half of them are left out after this many newer ones.
 
     Attributes
     ----------
@@ -61,6 +66,8 @@ class SubspaceIdentifiedDetector(LearnedDetector):
         unknown_label: Any = None,
         accumulator: Accumulator | None = None,
         operating_points: Columns = "auto",
+        max_history: int = 20_000,
+        history_halflife: float | None = None,
     ) -> None:
         self.inputs = inputs
         self.order = order
@@ -73,6 +80,8 @@ class SubspaceIdentifiedDetector(LearnedDetector):
         self.unknown_label = unknown_label
         self.accumulator = accumulator
         self.operating_points = operating_points
+        self.max_history = max_history
+        self.history_halflife = history_halflife
 
     def _design(self, training: Training) -> Design:
         check_choice("initial_state", self.initial_state, "parity", "smoothed")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
-from .._labels import find_normal_label
+from .._labels import find_normal_label, reads_as_healthy
 from .._typing import Ints
 from ._containers import unmasked
 
@@ -99,6 +99,33 @@ class Targets:
         return cls(
             normal, faults, np.array([number[label] for label in seen])[codes], labels.dtype, True
         )
+
+    @classmethod
+    def following(
+        cls, y: ArrayLike | None, n_rows: int, known: list[Any], labelled: bool, normal_label: Any
+    ) -> "Targets":
+        """The labels of an update, after the `known` ones, of which the first is the healthy one.
+
+        If the earlier rows were not `labelled`, the update's labels say what health is called.
+        """
+        normal = known[0]
+        if y is None:
+            return cls.of(None, n_rows, normal)
+        seen = pd.unique(np.ravel(np.asarray(y, dtype=object))).tolist()
+        healthy = [label for label in seen if reads_as_healthy(label) and label not in known[1:]]
+        if not labelled and normal_label is None and seen:
+            normal = healthy[0] if healthy else "normal" if isinstance(seen[0], str) else normal
+        if odd := [label for label in healthy if label != normal and normal_label is None]:
+            raise ValueError(
+                f"The label {odd[0]!r} reads as healthy, but this detector's healthy label is "
+                f"{normal!r}. Use that one."
+            )
+        targets = cls.of(y, n_rows, normal)
+        if any(isinstance(label, str) != isinstance(normal, str) for label in targets.faults):
+            raise ValueError(
+                f"The labels {targets.faults} must be of the same type as the known ones, {known}."
+            )
+        return targets
 
     def named_by(self, fault_names: Sequence[str]) -> tuple[Any, list[Any]]:
         """The healthy label and those of a model's faults: their names, or 1, 2, ..."""

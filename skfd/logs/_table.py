@@ -63,6 +63,13 @@ class Log:
         values, complete = layout.arrange(values, np.nan), layout.arrange(complete, False)
         return cls(values, layout.starts, complete, names, layout.clock, layout, index, columns)
 
+    def with_rows(self, values: Floats, starts: Bools) -> "Log":
+        """Other rows of the same columns and period, already laid out as runs."""
+        complete, layout = _complete_rows(values, self.names), Layout(starts, None, self.clock)
+        return replace(
+            self, values=values, starts=starts, complete=complete, layout=layout, index=None
+        )
+
     def tabulate(self, columns: dict[Any, NDArray[Any]]) -> pd.DataFrame:
         """A table on the caller's index, from columns with an entry for each row of `values`."""
         restored = {name: self.layout.restore(column) for name, column in columns.items()}

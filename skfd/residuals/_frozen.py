@@ -8,6 +8,8 @@ import numpy as np
 from .._typing import Floats, Ints
 from ..windows import BlockMoments
 
+_HIGH = 1000  # a threshold up to this is far below the energy of 100 noise floors
+
 
 @dataclass(frozen=True)
 class FrozenColumns:
@@ -33,9 +35,9 @@ class FrozenColumns:
         single = self.levels.clip(-1e38, 1e38).astype(np.float32)
         return np.where(single == self.levels, single.astype(str).astype(float), single)
 
-    def above(self, threshold: float) -> "FrozenColumns":
-        """The same, with moves large enough to exceed a high threshold too."""
-        return replace(self, moves=self.moves * max(threshold / 1000, 1) ** 0.5)
+    def above(self, threshold: float, before: float = 0) -> "FrozenColumns":
+        """The same, with moves large enough for a high threshold, and not for the one `before`."""
+        return replace(self, moves=self.moves * (max(threshold, _HIGH) / max(before, _HIGH)) ** 0.5)
 
     def __call__(self, rows: Floats) -> Floats:
         if not len(self.columns):

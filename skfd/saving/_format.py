@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import decisions, detectors, logs, residuals, systems, windows
+from .. import decisions, detectors, logs, residuals, systems, training, windows
 from . import _rules as rules
 from ._fields import (
     ANYTHING,
@@ -58,6 +58,8 @@ _FAULT_VECTORS = array("f, symptoms")
 _SHARED = (
     "window_length false_alarm_rate threshold isolation normal_label unknown_label accumulator"
 )
+_LEARNING = "operating_points max_history history_halflife"
+_HISTORY = instance(training.History) | None
 _BY_FUNCTIONS = "f h inputs x0 Q R parameters faults calibration random_state"
 
 
@@ -70,6 +72,7 @@ def _detector(kind: type, parameters: str, **fitted: Field) -> Part:
     common = {
         "n_features_in_": count("m", least=1),
         "_chain": instance(decisions.Chain),
+        "_calibration": instance(training.Calibration) | None,
         "_classes": instance(logs.Classes),
         "_clock": instance(logs.Clock) | None,
         "_names": sequence(_TEXT, "m") | None,
@@ -79,18 +82,20 @@ def _detector(kind: type, parameters: str, **fitted: Field) -> Part:
 
 DETECTORS = {
     "PCADetector": _detector(
-        detectors.PCADetector, "n_components operating_points", n_components_=count()
+        detectors.PCADetector, f"n_components {_LEARNING}", n_components_=count(), _history=_HISTORY
     ),
     "ParitySpaceDetector": _detector(
         detectors.ParitySpaceDetector,
-        "model inputs order covariance random_state operating_points",
+        f"model inputs order covariance random_state {_LEARNING}",
         order_=count(),
+        _history=_HISTORY,
     ),
     "SubspaceIdentifiedDetector": _detector(
         detectors.SubspaceIdentifiedDetector,
-        "inputs order initial_state operating_points",
+        f"inputs order initial_state {_LEARNING}",
         model_=_MODEL,
         order_=count(),
+        _history=_HISTORY,
     ),
     "GLRDetector": _detector(
         detectors.GLRDetector,
@@ -264,7 +269,7 @@ _OPERATING = {
             "median": _POSITIVE,
             "keep": number(above=-1, most=1),
             "in_order": _FLAG,
-            **dict.fromkeys(["limits", "ceilings"], array("1+2*levels", positive=True)),
+            "limits": array("1+2*levels", positive=True),
         },
     ),
     "allowance": Part(
@@ -345,6 +350,7 @@ _ISOLATORS = {
             "variances": array("f, symptoms", positive=True),
             "misfits": array("f", positive=True),
             "any_size": _FLAG,
+            "strictness": number(above=0, most=1),
         },
     ),
 }
@@ -370,6 +376,9 @@ _PIECES = {
             "operating": instance(residuals.OperatingPoints) | None,
             "levels": instance(decisions.LevelWatch) | None,
             "allowance": instance(residuals.Allowance) | None,
+            "faults": instance(decisions.FaultWatch) | None,
+            "patience": _POSITIVE,
+            "sharpness": _POSITIVE | None,
         },
         rule=rules.chain,
     ),
@@ -386,6 +395,58 @@ _PIECES = {
             "ceiling": _POSITIVE,
             "gain": _POSITIVE,
         },
+    ),
+    "fault_watch": Part(
+        decisions.FaultWatch,
+        {
+            "ratios": instance(decisions.FaultRatios),
+            "keep": number(above=-1, most=1),
+            "rests": array("f"),
+            "limits": array("f", positive=True),
+        },
+    ),
+    "fault_ratios": Part(
+        decisions.FaultRatios,
+        {
+            "bulk": array("f"),
+            "axes": array("f, symptoms, rank"),
+            "weights": array("f, rank"),
+            "slopes": _FAULT_VECTORS,
+            "biases": array("f"),
+        },
+    ),
+    "calibration": Part(
+        training.Calibration,
+        {
+            "rate": number(above=0, most=1),
+            "accumulator": instance(decisions.Cusum, decisions.Ewma, decisions.IntervalSums) | None,
+            **dict.fromkeys(
+                ["energy", "sensors", "levels", "faults"], instance(training.Tail) | None
+            ),
+        },
+    ),
+    "tail": Part(training.Tail, {"sample": array("_"), "share": number(above=0, most=1)}),
+    "history": Part(
+        training.History, {"classes": sequence(instance(training.Rows)), "labelled": _FLAG}
+    ),
+    "class_rows": Part(
+        training.Rows,
+        {
+            "label": instance(str, int, float, bool),
+            "seen": count(),
+            "drawn": count(),
+            "blocks": sequence(instance(training.Block)),
+        },
+    ),
+    "block": Part(
+        training.Block,
+        {
+            "first": count(),
+            "priority": number(above=0, most=1),
+            "values": array("_, m", finite=False),
+            "starts": array("_", "b"),
+        },
+        rule=rules.block,
     ),
     "subspaces": Part(
         decisions.Subspaces,
@@ -484,6 +545,7 @@ _STATES = {
             "evidence": array("_") | None,
             "operating": instance(residuals.BasisState) | None,
             "levels": instance(decisions.LevelState) | None,
+            "faults": array("_") | None,
         },
     ),
     "basis_state": Part(

@@ -28,12 +28,24 @@ def _from_version_1(node: Node) -> None:
     """A monitor's state was nested tuples, and is now an object for each step and group.
 
     A clock did not tell whether its grid is exact, and no row counted as lost. A filter did
-    not keep the doubt from missing inputs apart. Every learned detector was one linear model.
+    not keep the doubt from missing inputs apart. Every learned detector was one linear model, whose
+    faults had no tests of their own. No detector kept rows or its calibration.
     """
     if node["type"] in ("PCADetector", "ParitySpaceDetector", "SubspaceIdentifiedDetector"):
-        node["fields"]["operating_points"] = None
+        node["fields"] |= {
+            "operating_points": None,
+            "max_history": 20_000,
+            "history_halflife": None,
+        }
+        if node["fitted"]:
+            node["fitted"]["_history"] = None
+    if node["type"].endswith("Detector") and node["fitted"]:
+        node["fitted"]["_calibration"] = None
+    if node["type"] == "likelihood_isolator":
+        node["fields"]["strictness"] = 0.5
     if node["type"] == "chain":
-        node["fields"] |= dict.fromkeys(["operating", "levels", "allowance"])
+        node["fields"] |= dict.fromkeys(["operating", "levels", "allowance", "faults", "sharpness"])
+        node["fields"]["patience"] = 2.0
     if node["type"] == "clock":
         node["fields"]["exact"] = False
     if node["type"] == "filter_state":
@@ -68,8 +80,10 @@ def _chain_state(state: Node | None, chain: Node) -> Node | None:
             own = _object("fused_state", "seen members", [seen, members])
     if isinstance(accumulated, dict) and accumulated["type"] == "tuple":
         accumulated = _object("sums_state", "recent counted", accumulated["items"])
-    values = [own, accumulated, watched, evidence, None, None]
-    return _object("chain_state", "generator accumulator watch evidence operating levels", values)
+    values = [own, accumulated, watched, evidence, None, None, None]
+    return _object(
+        "chain_state", "generator accumulator watch evidence operating levels faults", values
+    )
 
 
 def _object(tag: str, names: str, values: list[Any]) -> Node:

@@ -79,6 +79,10 @@ def operating_points(points: residuals.OperatingPoints, sizes: Sizes) -> None:
     require(len(points.modes) and len(points.outputs), "has no mode, or no output")
 
 
+def block(block: Any, sizes: Sizes) -> None:
+    require(0 < len(block.starts) == len(block.values), "has not one mark for each row")
+
+
 def invertible_root(generator: residuals.WindowResiduals, sizes: Sizes) -> None:
     require(sizes["r"] and np.diag(generator.root).all(), "has residuals that cannot be whitened")
 

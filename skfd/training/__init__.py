@@ -3,14 +3,15 @@
 Only the names in `__all__` are public. The others are shared within skfd, and may change.
 """
 
-from ._calibration import calibrate
+from ._calibration import Calibration, Tail, calibrate
 from ._data import Training
 from ._design import Design
-from ._faults import learn_faults
+from ._faults import LearnedFaults
 from ._files import LogFiles, Workers
 from ._from_data import learned_design, mode_tellers, prepare
 from ._from_functions import Dynamics, NonlinearPlant, covariance_root
 from ._from_model import Plant, Uncertainty
+from ._history import Block, History, Rows
 from ._identification import Plan, identify
 from ._memory import require_memory
 

@@ -1,21 +1,28 @@
 """Setting a chain's threshold, so that its false-alarm rate holds."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from .._typing import Floats
 from ..decisions import (
     EWMA_CEILING,
     Accumulator,
     Chain,
+    FaultRatios,
+    FaultWatch,
     LevelWatch,
     SensorWatch,
     calibrate_accumulator,
     tail_quantile,
     tame,
 )
+from ..windows import spread_sample
 from ._design import Design
+from ._faults import LearnedFaults
 
 _FEWEST_TO_ACCUMULATE = 300  # fewer healthy rows hold too few of an accumulator's excursions
 
@@ -32,46 +39,141 @@ class _Budget(NamedTuple):
     ceiling: float
 
 
+_FAULTS = 0.4  # the most of the false alarms that the known faults' own tests may take
+_KEPT = 40_000  # healthy statistics kept of each test, which fix rates down to about 1 in 10,000
 _LINEAR = _Budget(0.5, 0.5, 0.0, EWMA_CEILING)
 # A real plant's next month is less like its log than a held-out block is, so a third is spare.
 _REAL = _Budget(0.2, 0.1, 0.37, 3)
 
 
+@dataclass(frozen=True)
+class Tail:
+    """A sample of one test's healthy statistics, and its `share` of the false alarms."""
+
+    sample: Floats
+    share: float
+
+    @classmethod
+    def of(cls, healthy: Floats, share: float) -> "Tail":
+        kept = healthy[spread_sample(np.arange(len(healthy)), _KEPT)]
+        return cls(kept.clip(max=1e30).astype(np.float32), share)
+
+    def rise(self, before: float, after: float) -> float:
+        """The factor by which the test's limit changes from one false-alarm rate to another."""
+        sample = self.sample.astype(np.float64)
+        return tail_quantile(sample, self.share * after) / tail_quantile(
+            sample, self.share * before
+        )
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What it takes to set a chain to another false-alarm rate than `rate`.
+
+    Without an `energy` sample, the statistic follows its textbook law.
+    """
+
+    rate: float
+    accumulator: Accumulator | None = None
+    energy: Tail | None = None
+    sensors: Tail | None = None
+    levels: Tail | None = None
+    faults: Tail | None = None
+
+    def retune(self, chain: Chain, rate: float) -> tuple[Chain, "Calibration"]:
+        """The chain and its calibration at another rate."""
+        if rate == self.rate:
+            return chain, self
+        if self.energy is None:
+            tuned = replace(chain, threshold=float(chain.test.law(chain.generator.size).isf(rate)))
+        else:
+            healthy = self.energy.sample.astype(np.float64)
+            tuned = _with_threshold(chain, healthy, self.energy.share * rate, self.accumulator)
+        gain = tuned.threshold / chain.threshold
+        tuned = replace(tuned, frozen=chain.frozen.above(tuned.threshold, chain.threshold))
+        if chain.watch and self.sensors:
+            tuned = replace(
+                tuned, watch=chain.watch.scaled(self.sensors.rise(self.rate, rate), gain)
+            )
+        if chain.levels and self.levels:
+            tuned = replace(tuned, levels=chain.levels.scaled(self.levels.rise(self.rate, rate)))
+        if chain.faults and self.faults:
+            tuned = replace(tuned, faults=chain.faults.scaled(self.faults.rise(self.rate, rate)))
+        return tuned, replace(self, rate=rate)
+
+
 def calibrate(
-    design: Design, rate: float, given: float | str, accumulator: Accumulator | None
-) -> Chain:
-    """Give the design's chain its threshold, its accumulator and the tests of its levels."""
-    chain = design.chain
-    if accumulator is None:
-        if not isinstance(given, str):
-            return replace(chain, threshold=float(given))
-        if given == "chi2" or design.exact:
-            return replace(chain, threshold=float(chain.test.law(chain.generator.size).isf(rate)))
-    healthy = design.healthy_statistics(rate, accumulator is not None)
-    levels = design.levels(healthy[:, 0]) if design.levels else None
-    budget = _REAL if levels else _LINEAR
-    if accumulator is None:
-        share = budget.energy + budget.sensors
-        chain = replace(chain, threshold=tail_quantile(healthy[:, 0], share * rate))
-    else:
-        chain = _with_accumulator(chain, tame(healthy, rate), rate, budget, given, accumulator)
-    if levels is None:
-        return chain
-    memory = chain.accumulator.memory if chain.accumulator else None
-    watch = LevelWatch.fit(
-        levels.held_out, levels.drifts, memory, budget.levels * rate, levels.in_order
-    )
-    return replace(chain, operating=levels.operating, levels=watch, allowance=levels.allowance)
-
-
-def _with_accumulator(
-    chain: Chain,
-    healthy: Floats,
+    design: Design,
     rate: float,
-    budget: _Budget,
     given: float | str,
-    accumulator: Accumulator,
+    accumulator: Accumulator | None,
+    learn: Callable[[Chain], LearnedFaults] | None,
+) -> tuple[Chain, Calibration | None, LearnedFaults | None]:
+    """Give the design's chain its tests and their one threshold, and `learn` the faults.
+
+    There is no calibration if the threshold is `given` as a number.
+    """
+    chain = design.chain
+    if accumulator is None and (given != "auto" or design.exact):
+        textbook = isinstance(given, str)
+        threshold = chain.test.law(chain.generator.size).isf(rate) if textbook else given
+        faults = learn(chain) if learn else None
+        return (
+            replace(chain, threshold=float(threshold)),
+            Calibration(rate) if textbook else None,
+            faults,
+        )
+
+    healthy = design.healthy_statistics(rate, accumulator is not None)
+    if levels := design.levels(healthy[:, 0]) if design.levels else None:
+        chain = replace(chain, operating=levels.operating)
+    if accumulator:
+        _check_length(healthy, given)
+        healthy = tame(healthy, rate)
+    memory = accumulator._fit(healthy[:, 0], 1.0).memory if accumulator else None
+    faults, left, kept = learn(chain) if learn else None, 1.0, Calibration(rate, accumulator)
+    if faults and design.healthy_ratios and given == "auto":
+        ratios = FaultRatios.of(faults.laws)
+        found = design.healthy_ratios(chain, ratios)
+        watch, sample = FaultWatch.fit(ratios, found, memory, _FAULTS * rate)
+        chain, kept = replace(chain, faults=watch), replace(kept, faults=Tail.of(sample, _FAULTS))
+        # A plain fault's test raises no false alarm, and so takes none from the other tests.
+        left -= min(float(np.mean(sample > 1)) / rate, _FAULTS)
+
+    budget, watched = _REAL if levels else _LINEAR, memory and chain.sensors is not None
+    share = left * (budget.energy + (0 if watched else budget.sensors))
+    chain = _with_threshold(chain, healthy[:, 0], share * rate, accumulator)
+    kept = replace(kept, energy=Tail.of(healthy[:, 0], share))
+    if watched and memory:
+        share = left * budget.sensors
+        sensors = SensorWatch.fit(
+            healthy[:, 1:], memory, share * rate, chain.threshold, budget.ceiling
+        )
+        chain = replace(chain, watch=sensors)
+        kept = replace(kept, sensors=Tail.of(sensors(healthy[:, 1:], None)[0], share))
+    if levels:
+        share = left * budget.levels
+        tests, sample = LevelWatch.fit(
+            levels.held_out, levels.drifts, memory, share * rate, levels.in_order
+        )
+        chain = replace(chain, levels=tests, allowance=levels.allowance)
+        kept = replace(kept, levels=Tail.of(sample, share))
+    if accumulator and not isinstance(given, str):
+        fitted = accumulator._fit(healthy[:, 0], given)
+        return replace(chain, accumulator=fitted, threshold=float(given)), None, faults
+    return chain, kept, faults
+
+
+def _with_threshold(
+    chain: Chain, healthy: Floats, rate: float, accumulator: Accumulator | None
 ) -> Chain:
+    if accumulator is None:
+        return replace(chain, threshold=tail_quantile(healthy, rate))
+    fitted, threshold = calibrate_accumulator(accumulator, healthy, rate)
+    return replace(chain, accumulator=fitted, threshold=threshold)
+
+
+def _check_length(healthy: Floats, given: float | str) -> None:
     if len(healthy) < _FEWEST_TO_ACCUMULATE and given == "auto":
         warnings.warn(
             f"Too few healthy rows ({len(healthy)}) to calibrate an accumulator, so "
@@ -79,13 +181,3 @@ def _with_accumulator(
             "thousands.",
             stacklevel=5,
         )
-    share = budget.energy + (budget.sensors if chain.sensors is None else 0)
-    fitted, threshold = calibrate_accumulator(accumulator, healthy[:, 0], share * rate)
-    if chain.sensors is not None:
-        watch = SensorWatch.fit(
-            healthy[:, 1:], fitted.memory, budget.sensors * rate, threshold, budget.ceiling
-        )
-        chain = replace(chain, watch=watch)
-    if not isinstance(given, str):
-        fitted, threshold = accumulator._fit(healthy[:, 0], given), float(given)
-    return replace(chain, accumulator=fitted, threshold=threshold)

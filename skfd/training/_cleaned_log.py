@@ -1,5 +1,6 @@
 """One training log, cleaned: the only place where fitting touches rows."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from operator import itemgetter
@@ -9,13 +10,14 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from .._typing import Bools, Floats, Ints
-from ..decisions import Chain
+from ..decisions import Chain, Decisions
 from ..logs import Log
 from ..residuals import Residuals
 from ..windows import Moments, fill_in, find_glitches, outages, row_ages, window_moments
 
 FAULT_BLOCKS = 5  # a fault's rows are few, and each block must still hold several windows
 _FILTER_LEAD = 50  # rows that a filter gets to settle before held-out rows
+_LEVELS_LEAD = 150  # the same for the slowest filter of the inputs
 _WHOLE = 0.8  # with fewer of the windows whole, filling in beats dropping the others
 _BRIDGED = 2  # empty rows in a row that are filled in; longer outages stay gaps
 
@@ -27,6 +29,27 @@ class Cleaning:
     inputs: Ints
     dead: Ints
     length: int
+
+
+Measure = Callable[[Chain, Decisions], Floats]
+
+
+def statistics(chain: Chain, found: Decisions) -> Floats:
+    """The statistic, then the surprise of any sensors that the chain lists."""
+    if chain.sensors is None:
+        return found.statistic[:, None]
+    return np.column_stack([found.statistic, chain.surprise(found.residuals)])
+
+
+class Excerpt(NamedTuple):
+    """Rows as they were logged, with the first of each run marked."""
+
+    values: Floats
+    starts: Bools
+
+    @classmethod
+    def join(cls, parts: Sequence["Excerpt"]) -> "Excerpt":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Sample(NamedTuple):
@@ -123,21 +146,30 @@ class CleanedLog:
             for tag, own in groupby(ranges, key=itemgetter(0))
         ]
 
-    def statistics(self, chain: Chain, length: int, ranges: list[tuple[int, int, int]]) -> Floats:
-        """A row per healthy window: its statistic, then the surprise of the chain's sensors."""
+    def excerpts(self, ranges: list[tuple[int, int, int, int]]) -> list[tuple[int, int, Excerpt]]:
+        """For each (class, tag, first, stop), those rows of the class as they were logged."""
+        rows = {k: np.flatnonzero(self.classes == k) for k in {each[0] for each in ranges}}
+        return [
+            (k, tag, Excerpt(self.log.values[at], self.starts[at]))
+            for k, tag, at in ((k, tag, rows[k][first:stop]) for k, tag, first, stop in ranges)
+        ]
+
+    def measure(
+        self, chain: Chain, measure: Measure, length: int, ranges: list[tuple[int, int, int]]
+    ) -> Floats:
+        """What `measure` makes of the chain's decisions, with a row per healthy window."""
         ends, wanted, table = np.flatnonzero(self.ages >= length), np.zeros_like(self.starts), []
         rows = np.concatenate([ends[a:b] for _, a, b in ranges])
         wanted[rows] = True
         lead = chain.generator.length - 1 + (_FILTER_LEAD if chain.generator.is_filtered else 0)
         starts = self.starts | np.roll(self.ages == 0, 1)
         for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > 100 + lead) + 1):
-            first = stretch[0] - min(lead, self.ages[stretch[0]] - 1)
+            first = stretch[0] - min(
+                lead + _LEVELS_LEAD * bool(chain.operating), self.ages[stretch[0]] - 1
+            )
             # The rows as logged, not as filled in: that is what prediction will see.
             for chunk, found in chain.scan(self.log.values, starts, first, stretch[-1] + 1):
-                columns = [found.statistic[:, None]]
-                if chain.sensors is not None:
-                    columns.append(chain.surprise(found.residuals))
-                table.append(np.hstack(columns)[wanted[chunk] & found.decided])
+                table.append(measure(chain, found)[wanted[chunk] & found.decided])
         return np.vstack(table)
 
     def fault_moments(self, chain: Chain, fault: int) -> list[Moments]:

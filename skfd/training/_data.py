@@ -5,7 +5,7 @@ tasks that return sums.
 """
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain as flatten
@@ -28,7 +28,7 @@ from ..windows import (
     spread_ranges,
     wandering_directions,
 )
-from ._cleaned_log import FAULT_BLOCKS, CleanedLog, Cleaning, Sample
+from ._cleaned_log import FAULT_BLOCKS, CleanedLog, Cleaning, Excerpt, Measure, Sample, statistics
 from ._memory import FIT_MATRICES, require_memory
 
 _SAMPLE = 10_000  # windows that suffice for choosing between structures
@@ -186,11 +186,12 @@ class Training:
         sample = self._moments(min(self.lags, _LAGS_FOR_DRIFT) + 1, _SAMPLE)
         return replace(blocks, free=wandering_directions(sample.law, drifting))
 
-    def held_out_statistics(self, length: int, fold: Callable[[int], Chain], most: int) -> Floats:
-        """The statistic of up to `most` healthy windows, by chains fitted without their block.
+    def held_out(
+        self, length: int, fold: Callable[[int], Chain], most: int, measure: Measure = statistics
+    ) -> Floats:
+        """A `measure` of up to `most` healthy windows, by chains fitted without their block.
 
-        The blocks are those of `moments(length)`. The result has a row per window, in time order:
-        the statistic, then the surprise of any sensors that the chains list.
+        The blocks are those of `moments(length)`. The result has a row per window, in time order.
         """
         edges = block_edges(self.n_windows(length)).tolist()
 
@@ -198,11 +199,10 @@ class Training:
             for k, low in enumerate(edges[:-1]):
                 sample = spread_ranges(edges[k + 1] - low, most // N_BLOCKS, stretches=4)
                 ranges = [(k, low + first, low + stop) for first, stop in sample]
-                yield from self._share(
-                    partial(CleanedLog.statistics, chain=fold(k)), length, ranges
-                )
+                job = partial(CleanedLog.measure, chain=fold(k), measure=measure)
+                yield from self._share(job, length, ranges)
 
-        return _without_odd_block(np.vstack(list(self._run(tasks()))))
+        return np.vstack(list(self._run(tasks())))
 
     def fault_moments(self, chain: Chain) -> list[list[Moments]]:
         """Moments of the residuals in contiguous blocks of each fault's windows."""
@@ -215,6 +215,23 @@ class Training:
                 at = (FAULT_BLOCKS * holds[k, :i].sum() + j) // holds[k].sum()
                 sums[k][at] = Moments.merge([sums[k][at], part], size)
         return sums
+
+    def excerpts(self, wanted: Sequence[list[tuple[int, int]]]) -> list[list[Excerpt | None]]:
+        """For each class, the rows in each of its ranges. A class's rows are numbered from 0."""
+        firsts = self.rows.cumsum(axis=0) - self.rows
+        found: list[list[list[Excerpt]]] = [[[] for _ in ranges] for ranges in wanted]
+        tasks = []
+        for i in range(len(self.rows)):
+            own = [
+                (k, j, max(a - firsts[i, k], 0), min(b - firsts[i, k], self.rows[i, k]))
+                for k, ranges in enumerate(wanted)
+                for j, (a, b) in enumerate(ranges)
+            ]
+            if own := [each for each in own if each[2] < each[3]]:
+                tasks.append((i, partial(CleanedLog.excerpts, ranges=own)))
+        for k, j, excerpt in flatten.from_iterable(self._run(tasks)):
+            found[k][j].append(excerpt)
+        return [[Excerpt.join(parts) if parts else None for parts in own] for own in found]
 
     def _moments(self, length: int, most: int) -> BlockMoments:
         """Moments of at most `most` healthy windows, or of ten per value in a window."""
@@ -241,24 +258,24 @@ class Training:
         return self._runner(tasks, self._cleaning, self._glitches)
 
 
-def _without_odd_block(table: Floats) -> Floats:
-    """Leave out a block that is unlike all the others through and through, and say so.
+def usual_rows(statistic: Floats) -> Bools:
+    """Mark held-out rows, less any block that is unlike all the others through and through.
 
     It holds a way of running that only its own fold has not seen. The final fit has, and a
     threshold high enough to allow for that block would hide most faults.
     """
-    if len(table) < 20 * N_BLOCKS:
-        return table
-    blocks = np.array_split(table, N_BLOCKS)
-    medians = [np.median(block[:, 0]) for block in blocks]
+    usual = np.ones(len(statistic), dtype=bool)
+    if len(statistic) < 20 * N_BLOCKS:
+        return usual
+    medians = [np.median(block) for block in np.array_split(statistic, N_BLOCKS)]
     odd = int(np.argmax(medians))
-    rest = np.vstack(blocks[:odd] + blocks[odd + 1 :])
-    if medians[odd] <= max(np.quantile(rest[:, 0], 0.99), _ODD * np.median(rest[:, 0])):
-        return table
+    np.array_split(usual, N_BLOCKS)[odd][:] = False
+    if medians[odd] <= max(np.quantile(statistic[usual], 0.99), _ODD * np.median(statistic[usual])):
+        return np.ones_like(usual)
     warnings.warn(
         f"The healthy rows from {odd / N_BLOCKS:.0%} to {(odd + 1) / N_BLOCKS:.0%} of the log "
         "are unlike all the others. They are learned, but left out of the calibration, so ways of "
         "running as new as theirs will raise alarms. Check that they are healthy.",
         stacklevel=2,
     )
-    return rest
+    return usual

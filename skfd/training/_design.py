@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from .._typing import Floats
-from ..decisions import Chain
+from ..decisions import Chain, FaultRatios
 from ._levels import Levels
 
 
@@ -17,6 +17,7 @@ class Design:
     they are to be accumulated. `exact` means that the statistic follows its textbook law. If the
     faults come from a model, `chain` holds their isolator and `fault_names` their names.
     `levels`, given those healthy statistics, returns the operating points if the plant needs them.
+    `healthy_ratios` gives the faults' ratios on the same rows, if each is to have its own test.
     """
 
     chain: Chain
@@ -24,3 +25,4 @@ class Design:
     exact: bool = False
     fault_names: Sequence[str] = ()
     levels: Callable[[Floats], Levels | None] | None = None
+    healthy_ratios: Callable[[Chain, FaultRatios], Floats] | None = None

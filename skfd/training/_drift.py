@@ -58,7 +58,7 @@ class Drift(NamedTuple):
         together = directions * np.sqrt(variances * _margin(shares))
 
         own_shares, own_variances = _shares(centred)
-        loose = (_shares(_unexplained(centred, weights, floor))[0] / _LOOSE).clip(max=1) ** 2
+        loose = (_shares(_unexplained(centred, weights, floor), floor)[0] / _LOOSE).clip(max=1) ** 2
         alone = np.diag(np.sqrt(own_variances * _margin(own_shares) * loose))
         return cls(
             np.hstack([together[:, ~walking], alone]),
@@ -84,14 +84,14 @@ def _margin(share: Floats) -> Floats:
     return share**3 / (1 - share + 1 / _WIDEST)
 
 
-def _shares(courses: Floats) -> tuple[Floats, Floats]:
+def _shares(courses: Floats, floor: Floats | float = 1e-300) -> tuple[Floats, Floats]:
     """The share of each column's variance that lies between the blocks, and that variance.
 
     The extremes are cut off first, and each block gives its median: a transient is no drift.
     """
     courses = courses.clip(*np.quantile(courses, [0.05, 0.95], axis=0))
     medians = np.array([np.median(block, axis=0) for block in np.array_split(courses, N_BLOCKS)])
-    variances = courses.var(axis=0) + 1e-300
+    variances = courses.var(axis=0) + floor
     return (medians.var(axis=0) / variances).clip(max=1), variances
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._parameters import check_count
 from .._typing import Floats, Ints
-from ..decisions import MIN_SENSORS, Chain, Energy
+from ..decisions import MIN_SENSORS, Chain, Decisions, Energy, FaultRatios
 from ..residuals import Allowance, FrozenColumns, LinearGenerator
 from ..windows import FEW_ROWS, BlockMoments, WindowLaw
-from ._data import Training
+from ._data import Training, usual_rows
 from ._design import Design
 from ._levels import Levels
 from ._memory import FIT_MATRICES, require_memory
@@ -23,7 +23,7 @@ _GLITCH_RATE = 1 / 200  # the share of windows that glitches may spoil before it
 _FEWEST_FOR_LEVELS = 300  # fewer healthy rows cannot tell a mode or a drift from chance
 _SURVEYED_ROWS = (12_000, 42_000)  # to see that a plant is linear, and to learn one that is not
 _STRETCHES = 60  # of a long log, so that no mode that lasts a sixtieth of it is missed
-_HEAVY = 2  # times the χ² law's ratio of the 99% point to the median
+_HEAVY = 3  # times the χ² law's ratio of the 99% point to the median
 _ALARMS = (500, 2000)  # held-out false alarms that fix a threshold, without and with accumulator
 
 
@@ -54,9 +54,10 @@ def prepare(
             stacklevel=5,
         )
     if not training.supports(1) or training.n_windows(1) < FEW_ROWS:
+        needed = max(training.windows_needed(1), FEW_ROWS)
         warnings.warn(
             f"Too few healthy rows ({training.n_windows(1)}) for false_alarm_rate to hold. Give at "
-            f"least {max(training.windows_needed(1), FEW_ROWS)}, and preferably hundreds.",
+            f"least {needed:,}, and preferably {'hundreds' if needed < 100 else 'several times that'}.",
             stacklevel=5,
         )
     if not isinstance(window_length, str):
@@ -84,17 +85,43 @@ def learned_design(
     allowance = look.allowance if look else None
     chain = Chain(generator, test, frozen=frozen, sensors=sensors, allowance=allowance)
 
-    def held_out(rate: float, accumulated: bool) -> Floats:
-        def fold(k: int) -> Chain:
-            watched = sensors if accumulated else None
-            return replace(chain, generator=learn(blocks.fold(k)), sensors=watched)
-
-        return training.held_out_statistics(
-            blocks.length, fold, _ALARMS[accumulated] * int(1 / rate + 1)
-        )
-
+    held_out = _HeldOut(training, chain, blocks, learn)
     levels = partial(look.levels, test.law(generator.size)) if look else None
-    return Design(chain, held_out, levels=levels)
+    return Design(chain, held_out.statistics, levels=levels, healthy_ratios=held_out.ratios)
+
+
+@dataclass
+class _HeldOut:
+    """The healthy windows, as chains see them that `learn` has made without their block."""
+
+    training: Training
+    chain: Chain
+    blocks: BlockMoments
+    learn: Callable[[WindowLaw], LinearGenerator]
+
+    def statistics(self, rate: float, accumulated: bool) -> Floats:
+        def fold(k: int) -> Chain:
+            sensors = self.chain.sensors if accumulated else None
+            return replace(self.chain, generator=self.learn(self.blocks.fold(k)), sensors=sensors)
+
+        self._count = _ALARMS[accumulated] * int(1 / rate + 1)
+        table = self.training.held_out(self.blocks.length, fold, self._count)
+        self._usual, self._energy = usual_rows(table[:, 0]), table[:, :1]
+        return table if self._usual.all() else table[self._usual]
+
+    def ratios(self, chain: Chain, ratios: FaultRatios) -> Floats:
+        """The faults' log-likelihood ratios on the windows of the last `statistics`.
+
+        A fault's law has not seen these rows, but the healthy one has. So that one's likelihood is
+        taken from the folds.
+        """
+        measure = partial(_fault_likelihoods, ratios)
+        table = self.training.held_out(self.blocks.length, lambda k: chain, self._count, measure)
+        return (table + self._energy / 2)[self._usual]
+
+
+def _fault_likelihoods(ratios: FaultRatios, chain: Chain, found: Decisions) -> Floats:
+    return ratios(found.residuals.with_levels()) - found.statistic[:, None] / 2
 
 
 @dataclass(frozen=True)
@@ -124,6 +151,12 @@ class _Look:
                 f"{', '.join(map(training.log.name, first.straight))}: a straight line through "
                 "the healthy rows, as a counter or an interpolated gap gives. Nothing can be "
                 "learned from that, so it is ignored.",
+                stacklevel=6,
+            )
+        for start, end in first.lone_stretches():
+            warnings.warn(
+                f"The healthy rows from {start:.0%} to {end:.0%} of the log are unlike all the "
+                "others, and are learned as a way of running. Check that they are healthy.",
                 stacklevel=6,
             )
         real = first.is_nonlinear or (first.is_long and first.drifts_beside(free))

@@ -12,7 +12,7 @@ from .._random import make_generator
 from .._typing import Floats, Ints, Seed
 from ..decisions import Chain
 from ..systems import Function, NonlinearModel, as_array, as_covariance
-from ._data import Training
+from ._data import Training, usual_rows
 from ._design import Design
 from ._from_data import prepare
 
@@ -105,7 +105,8 @@ class NonlinearPlant:
         plain = replace(chain, isolator=None)
 
         def healthy(rate: float, accumulated: bool) -> Floats:
-            return training.held_out_statistics(length, lambda k: plain, int(500 / rate))
+            table = training.held_out(length, lambda k: plain, int(500 / rate))
+            return table[usual_rows(table[:, 0])]
 
         return Design(chain, healthy, False, self.faults)
 

@@ -16,6 +16,7 @@ from ._regression import N_FOLDS, choose_basis, features_of, linear_basis
 
 _ROWS_PER_BLOCK, _ROWS_PER_OUTPUT = 60, 30  # with fewer, any slow plant seems to drift
 _LEAST_VARIANCE = 1e-8  # of a column's own, which keeps exact relations from dominating
+_RARE = 0.15  # of the log; a single stretch this short may be a fault that nobody noticed
 _FINE = 1e-4  # of the floor: a slope shows in the mean of many steps, far below one's rounding
 _LINEAR_SIGMAS = 5  # a window's tests see offsets discounted by this many allowed deviations
 # A set point holds still in this share of the rows, and then jumps by this many of its deviations.
@@ -49,6 +50,7 @@ class Survey:
         """
         rows, whole = sample.values[sample.usable], sample.usable & np.roll(sample.usable, 1)
         straight = straight_columns(sample.values, sample.starts | ~whole)
+        straight[np.setdiff1d(np.arange(len(straight)), outputs)] = False  # an input may ramp
         live = np.flatnonzero((np.ptp(rows, axis=0) > 0) & ~straight)
         outputs = np.setdiff1d(np.intersect1d(outputs, live), tellers)
 
@@ -85,6 +87,17 @@ class Survey:
         return len(self.modes) >= max(
             _ROWS_PER_BLOCK * N_BLOCKS, _ROWS_PER_OUTPUT * len(self.outputs)
         )
+
+    def lone_stretches(self) -> list[tuple[float, float]]:
+        """Where a rare mode lies that the plant entered only once, as shares of the log."""
+        n, runs = len(self.modes), self.sample.starts.cumsum()[self.sample.usable]
+        return [
+            (rows[0] / n, (rows[-1] + 1) / n)
+            for rows in self.members
+            if rows[-1] - rows[0] < min(_RARE * n, 2 * len(rows))
+            and np.isin(runs, runs[rows]).sum() > 2 * len(rows)
+            and not len(self.tellers)
+        ]
 
     def drifts_beside(self, free: Floats | None) -> bool:
         """Whether levels drift in other directions than the rows of `free`."""

@@ -25,6 +25,7 @@ from ._runs import (
     recent_steps,
     row_ages,
     spread_ranges,
+    spread_sample,
 )
 from ._smoothing import low_pass
 from ._views import chunks, slide

@@ -1,0 +1,107 @@
+"""A likelihood-ratio test for each learned fault.
+
+The test for any fault must guard every direction, and sees only what makes residuals larger. A
+known fault needs guarding in its own directions only, and may show by making a sensor too quiet.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Floats
+from ..residuals import Residuals
+from ..windows import low_pass
+from ._accumulators import EWMA_CEILING
+from ._isolation import LikelihoodIsolator
+from ._thresholds import tail_quantile
+
+_RANK = 16  # directions kept of a fault's covariance; the rest is nearly always the healthy one
+_ROWS = 2000  # scored at once, which keeps all faults' coordinates in the cache
+
+
+@dataclass(frozen=True)
+class FaultRatios:
+    """Each fault's log-likelihood ratio to white noise, as a quadratic form in the symptoms r.
+
+    For fault k it is bulk[k] rᵀr + Σ weights[k] (r · axes[k])² + r · slopes[k] + biases[k].
+    """
+
+    bulk: Floats
+    axes: Floats
+    weights: Floats
+    slopes: Floats
+    biases: Floats
+
+    @classmethod
+    def of(cls, laws: LikelihoodIsolator) -> "FaultRatios":
+        """Keep the directions of each law whose variance differs most from that of its others."""
+        usual = np.median(laws.variances, axis=1, keepdims=True)
+        ratios = laws.variances / usual
+        kept = np.argsort(np.log(ratios) - ratios, axis=1)[:, :_RANK]
+        axes = np.take_along_axis(laws.axes, kept[:, None], axis=2)
+        variances = np.take_along_axis(laws.variances, kept, axis=1)
+        gains = 1 / variances - 1 / usual
+        along = np.einsum("fr,frk->fk", laws.vectors, axes)
+        slopes = laws.vectors / usual + np.einsum("frk,fk->fr", axes, gains * along)
+        volume = np.log(variances / usual).sum(axis=1) + axes.shape[1] * np.log(usual[:, 0])
+        biases = -(np.sum(slopes * laws.vectors, axis=1) + volume) / 2
+        return cls((1 - 1 / usual[:, 0]) / 2, axes, -gains / 2, slopes, biases)
+
+    def __call__(self, symptoms: Floats) -> Floats:
+        ratios = symptoms @ self.slopes.T + self.biases
+        ratios += np.outer(np.einsum("ij,ij->i", symptoms, symptoms), self.bulk)
+        for first in range(0, len(symptoms), _ROWS):
+            along = symptoms[first : first + _ROWS] @ self._joined
+            along *= along
+            shaped = along.reshape(len(along), *self.weights.shape)
+            ratios[first : first + _ROWS] += np.einsum("nfk,fk->nf", shaped, self.weights)
+        return ratios
+
+    @cached_property
+    def _joined(self) -> Floats:
+        return np.hstack(list(self.axes))
+
+
+@dataclass(frozen=True)
+class FaultWatch:
+    """The largest of the faults' mean ratios, each from its healthy `rests` to its `limits`.
+
+    A ratio is compressed before it is averaged, so that no one row decides. The means keep a share
+    `keep` from row to row, which is 0 without an accumulator.
+    """
+
+    ratios: FaultRatios
+    keep: float
+    rests: Floats
+    limits: Floats
+
+    @classmethod
+    def fit(
+        cls, ratios: FaultRatios, healthy: Floats, halflife: float | None, rate: float
+    ) -> tuple["FaultWatch", Floats]:
+        """Calibrate on held-out healthy ratios, and also return the watch's statistic for them."""
+        keep, compressed = 0.5 ** (1 / halflife) if halflife else 0.0, np.arcsinh(healthy)
+        rests = compressed.mean(axis=0)
+        means = low_pass(compressed - rests, keep, 0 * rests)
+        spreads = means.std(axis=0).clip(min=1e-6)
+        limits = spreads * tail_quantile(np.max(means / spreads, axis=1).clip(min=0), rate)
+        watch = cls(ratios, keep, rests, np.maximum(limits, -rests))
+        return watch, np.max(means / watch.limits, axis=1).clip(min=0)
+
+    def scaled(self, factor: float) -> "FaultWatch":
+        """With other limits. None goes so low that a fault less likely than health passes it."""
+        return replace(self, limits=np.maximum(factor * self.limits, -self.rests))
+
+    def __call__(self, residuals: Residuals, state: Floats | None) -> tuple[Floats, Floats | None]:
+        if not len(residuals.values):
+            return np.empty(0), state
+        evidence = np.arcsinh(self.ratios(residuals.with_levels())) - self.rests
+        if residuals.lost is not None:  # a missing reading looks too quiet, so judge whole windows
+            evidence[residuals.lost > 0] = 0
+        if residuals.beyond is not None:
+            evidence /= 1 + residuals.beyond[:, None]
+        if self.keep:
+            evidence = np.minimum(evidence, EWMA_CEILING * self.limits)
+        means = low_pass(evidence, self.keep, 0 * self.rests if state is None else state)
+        return np.max(means / self.limits, axis=1), means[-1]
