@@ -32,3 +32,10 @@ def invert_lower(lower: Floats) -> Floats:
     second = inverse[half:, half:] = invert_lower(lower[half:, half:])
     inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
     return inverse
+
+
+def symmetric_whitener(covariance: Floats) -> Floats:
+    """The W with W covariance Wᵀ = I that mixes the standardised variables least."""
+    scales = np.sqrt(np.diag(covariance))
+    values, axes = np.linalg.eigh(covariance / np.outer(scales, scales))
+    return axes / np.sqrt(values.clip(min=1e-15)) @ axes.T / scales

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -13,7 +14,15 @@ from scipy import special, stats
 from .._parameters import check_count
 from .._random import make_generator
 from .._typing import Floats, Seed
-from ..decisions import BestF, Chain, Energy, LikelihoodIsolator, MixtureTest, Subspaces
+from ..decisions import (
+    AngleIsolator,
+    BestF,
+    Chain,
+    Energy,
+    LikelihoodIsolator,
+    MixtureTest,
+    Subspaces,
+)
 from ..detectors import GLRDetector, ParitySpaceDetector
 from ..residuals import Residuals
 from ._detectors import fitted, is_learned, model_faults, model_of, require_theory
@@ -47,6 +56,9 @@ class Theory:
                 "with operating_points=None.",
                 stacklevel=3,
             )
+        if self.chain.symptoms:  # what is left of the faults is their means in the window
+            angles = AngleIsolator.of_vectors(detector.fault_vectors_)
+            self.chain = replace(self.chain, isolator=angles, symptoms=None, faults=None)
         self.candidates = detector._candidates
         self.n_samples, self.random_state = n_samples, random_state
         self.size = self.chain.generator.size
@@ -65,7 +77,7 @@ class Theory:
             raise ValueError("This detector knows no faults. Fit it with labelled faults in y.")
         if profile is not None:
             raise ValueError("profile needs a model's faults: a learned fault keeps its course.")
-        if not isinstance(self.chain.isolator, LikelihoodIsolator):
+        if not isinstance(detector._chain.isolator, LikelihoodIsolator):
             warnings.warn(
                 "isolation='angle' keeps only each fault's mean, so these figures ignore any "
                 "variance that a fault adds.",
@@ -169,7 +181,7 @@ class Theory:
 
     def _statistics(self, symptoms: Floats) -> Floats:
         """The chain's test and, if learned faults have their own, the largest of them all."""
-        statistics = self.chain.test(Residuals(symptoms[:, : self.size]))
+        statistics = self.chain.test(Residuals(symptoms))
         if self.chain.faults is None:
             return statistics
         own = self.chain.faults(Residuals(symptoms), None)[0]
@@ -201,19 +213,18 @@ class Theory:
         return self.scale + excess * np.where(excess > 0, size**2, min(size**2, 1))
 
     def _draw(self, fault: int, size: float) -> Floats:
-        variances, isolator = self._variances(fault, size), self.chain.isolator
-        vectors = isolator.vectors if isolator and self.chain.operating else self.vectors
+        variances = self._variances(fault, size)
         if variances is None:
-            return size * vectors[fault] + np.sqrt(self.scale) * self._noise
+            return size * self.vectors[fault] + np.sqrt(self.scale) * self._noise
         assert isinstance(self.chain.isolator, LikelihoodIsolator)
         root = self.chain.isolator.axes[fault] * np.sqrt(variances)
-        return size * vectors[fault] + self._noise @ root.T
+        return size * self.vectors[fault] + self._noise @ root.T
 
     @cached_property
     def _noise(self) -> Floats:
         """Healthy residuals of unit covariance, from a scrambled Sobol sequence."""
         rng, test = make_generator(self.random_state), self.chain.test
-        points = stats.qmc.Sobol(self.chain.n_symptoms, seed=rng).random_base2(
+        points = stats.qmc.Sobol(self.size, seed=rng).random_base2(
             (self.n_samples - 1).bit_length()
         )
         normal = special.ndtri(points.clip(1e-12, 1 - 1e-12))

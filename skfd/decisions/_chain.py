@@ -17,6 +17,7 @@ from ..residuals import (
     Discount,
     FrozenColumns,
     Generator,
+    LevelSymptoms,
     LinearGenerator,
     OperatingPoints,
     Residuals,
@@ -65,7 +66,8 @@ class Chain:
 
     The statistic is the largest of the accumulated `test`, the `watch` on each of `sensors`, the
     tests of the `levels` at the `operating` point, and those of the known `faults`. The first two
-    see the residuals less the `allowance`. `patience` and `sharpness` are those of `Naming`.
+    see the residuals less the `allowance`. Faults are told by the residuals or, if there are any,
+    by the `symptoms` in the levels. `patience` and `sharpness` are those of `Naming`.
     """
 
     generator: Generator
@@ -80,6 +82,7 @@ class Chain:
     operating: OperatingPoints | None = None
     levels: LevelWatch | None = None
     allowance: Allowance | None = None
+    symptoms: LevelSymptoms | None = None
     faults: FaultWatch | None = None
     patience: float = 2.0
     sharpness: float | None = None
@@ -93,8 +96,8 @@ class Chain:
         deviations = None
         if self.operating:
             deviations, operating = self.operating(rows, operating)
-            residuals.levels, residuals.offsets = deviations.white, deviations.own
-            residuals.beyond = deviations.beyond
+            residuals.offsets, residuals.beyond = deviations.own, deviations.beyond
+            residuals.levels = self.symptoms(deviations.settled) if self.symptoms else None
         tested = self._discount(residuals) if self._discount else residuals
         statistic = self._test(tested, at)
         if self.accumulator:
@@ -119,8 +122,8 @@ class Chain:
 
     @property
     def n_symptoms(self) -> int:
-        """How many values a fault is told by: the residuals, then any levels."""
-        return self.generator.size + (len(self.operating.outputs) if self.operating else 0)
+        """How many values a fault is told by."""
+        return len(self.symptoms.scales) if self.symptoms else self.generator.size
 
     @cached_property
     def _discount(self) -> Discount | None:

@@ -96,8 +96,11 @@ class FaultWatch:
     def __call__(self, residuals: Residuals, state: Floats | None) -> tuple[Floats, Floats | None]:
         if not len(residuals.values):
             return np.empty(0), state
-        evidence = np.arcsinh(self.ratios(residuals.with_levels())) - self.rests
-        if residuals.lost is not None:  # a missing reading looks too quiet, so judge whole windows
+        evidence = np.arcsinh(self.ratios(residuals.symptoms)) - self.rests
+        # A missing reading looks too quiet, so a row that lacks any is no evidence.
+        if residuals.levels is not None and residuals.offsets is not None:
+            evidence[(residuals.offsets == 0).any(axis=1)] = 0
+        elif residuals.lost is not None:
             evidence[residuals.lost > 0] = 0
         if residuals.beyond is not None:
             evidence /= 1 + residuals.beyond[:, None]

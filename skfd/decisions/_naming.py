@@ -76,11 +76,9 @@ class Naming:
         """The residuals with missing values chosen as under a fault, not as under health."""
         if isinstance(self.isolator, SignalIsolator) and residuals.signals is not None:
             return residuals.signals
-        values = residuals.with_levels()
-        if residuals.missing is None or residuals.effects is None:
-            return values
-        whitener = self._fault_whitener
-        effects = np.pad(residuals.effects, [(0, len(whitener) - len(residuals.effects)), (0, 0)])
+        if residuals.levels is not None or residuals.missing is None or residuals.effects is None:
+            return residuals.symptoms
+        values, effects, whitener = residuals.values, residuals.effects, self._fault_whitener
         amounts = solve_missing(values @ whitener.T, whitener @ effects, residuals.missing)[0]
         return values + amounts @ effects.T
 

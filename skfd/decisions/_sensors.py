@@ -48,7 +48,7 @@ class SensorWatch:
         return replace(watch, ceiling=ceiling * limit, gain=threshold / limit)
 
     def scaled(self, factor: float, gain: float) -> "SensorWatch":
-        """With its limit times `factor`, for a chain whose threshold is `gain` times what it was."""
+        """With its limit times `factor`, under a threshold `gain` times what it was."""
         return replace(self, ceiling=factor * self.ceiling, gain=self.gain * gain / factor)
 
     def __call__(self, surprise: Floats, state: Floats | None) -> tuple[Floats, Floats | None]:

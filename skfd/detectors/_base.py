@@ -54,6 +54,7 @@ class BaseDetector(
     n_features_in_: int
     _chain: Chain
     _calibration: Calibration | None
+    _vectors: Floats | None  # the faults' mean residuals, where the isolator does not hold them
     _classes: Classes
     _clock: Clock | None
     _names: tuple[str, ...] | None
@@ -263,11 +264,9 @@ class BaseDetector(
     def fault_vectors_(self) -> Floats:
         """Each known fault's mean whitened residual, shape (n_faults, n_residuals)."""
         isolator = self._chain.isolator
-        return (
-            np.empty((0, self._n_features_out))
-            if isolator is None
-            else isolator.vectors[:, : self._n_features_out]
-        )
+        if isolator is None:
+            return np.empty((0, self._n_features_out))
+        return isolator.vectors if self._vectors is None else self._vectors
 
     @property
     def window_length_(self) -> int:
@@ -357,7 +356,7 @@ class BaseDetector(
         if design.fault_names:
             normal, faults = targets.named_by(design.fault_names)
         elif faults:
-            learn = partial(LearnedFaults.of, training, faults=faults, isolation=self.isolation)
+            learn = partial(LearnedFaults.of, training, faults, self.isolation)
         chain, self._calibration, learned = calibrate(
             design, self.false_alarm_rate, self.threshold, self.accumulator, learn
         )
@@ -366,7 +365,8 @@ class BaseDetector(
         self._classes = Classes.of(normal, faults, self.unknown_label, targets.dtype)
         self._clock = training.log.clock or Clock.of_model(getattr(self, "model", None))
         self._names = training.log.names
-        self._chain = learned.name(chain, training) if learned else chain
+        self._chain = learned.name(chain) if learned else chain
+        self._vectors = learned.vectors if learned and learned.symptoms else None
 
     def _scan(self, log: Log, isolate: bool = True) -> Iterator[tuple[slice, Decisions]]:
         """Run the chain over the rows of `log.values`, and warn if many stay undecided."""

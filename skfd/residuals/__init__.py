@@ -12,5 +12,6 @@ from ._linearised import LinearisedResiduals
 from ._operating import TAIL_DOF, Deviations, Mode, OperatingPoints, nearest
 from ._parity import WindowResiduals, parity_projection
 from ._particles import ParticleRatios, ParticleState
+from ._symptoms import LevelSymptoms
 
 __all__: list[str] = []

@@ -20,8 +20,8 @@ class Residuals:
     them `lost` dimensions fewer. A unit of a window's value i moves them by `effects[:, i]`.
     A generator that is not linear and time-invariant gives the columns' contributions as `shares`.
 
-    At a known operating point, `levels`, `offsets` and `beyond` are the `white`, `own` and `beyond`
-    of each row's `Deviations`.
+    At a known operating point, `offsets` and `beyond` are the `own` and `beyond` of each row's
+    `Deviations`, and `levels` its `LevelSymptoms` if faults are told by those.
     """
 
     values: Floats
@@ -34,9 +34,10 @@ class Residuals:
     offsets: Floats | None = None
     beyond: Floats | None = None
 
-    def with_levels(self) -> Floats:
-        """What faults are told by: the residuals, then any levels."""
-        return self.values if self.levels is None else np.hstack([self.values, self.levels])
+    @property
+    def symptoms(self) -> Floats:
+        """What faults are told by."""
+        return self.values if self.levels is None else self.levels
 
     def __getitem__(self, rows: Bools) -> "Residuals":
         by_row = {k: v[rows] for k, v in vars(self).items() if v is not None and k != "effects"}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._linalg import symmetric_whitener
 from .._typing import Floats, Ints
 from ..windows import solve_missing
 from ._input_basis import BasisState, Features, InputBasis
@@ -18,13 +19,15 @@ class Deviations(NamedTuple):
     """How far some rows lie from what their mode expects, with a column per output.
 
     `errors` are in the outputs' standard deviations over the whole log, and NaN where unknown.
-    `white` are those errors whitened, and `energy` is their squared length. `own` is the offset
-    that each sensor shows against all the others, and `alone` its error with no regard to them,
-    both in healthy standard deviations.
+    Their variance is `doubt` times the usual one. `settled` are the errors at a doubt of 1, with
+    the likeliest value for an unknown one, and `energy` is their squared Mahalanobis length. `own`
+    is the offset that each sensor shows against all the others, and `alone` its error with no
+    regard to them, both in healthy standard deviations.
     """
 
     errors: Floats
-    white: Floats
+    doubt: Floats
+    settled: Floats
     energy: Floats
     own: Floats
     alone: Floats
@@ -65,8 +68,10 @@ class Mode:
         missing, size = np.isnan(errors), errors.shape[1]
         scaled = np.where(missing, 0, errors) / np.sqrt(doubt)[:, None]
         white, seen = scaled @ self.whitener.T, size - missing.sum(axis=1)
+        settled = scaled
         if missing.any():
-            white += solve_missing(white, self.whitener, missing)[0] @ self.whitener.T
+            settled = scaled + solve_missing(white, self.whitener, missing)[0]
+            white = settled @ self.whitener.T
         pull, beyond = white, features.beyond
         if beyond.any():
             stretches, axes = self._extrapolation
@@ -77,7 +82,8 @@ class Mode:
         misfit += (TAIL_DOF + seen) * np.log1p(energy / TAIL_DOF)
         return Deviations(
             errors,
-            white,
+            doubt,
+            settled,
             energy + (size - seen),  # a missing sensor counts as a usual one
             np.where(missing, 0, pull @ self.whitener / np.linalg.norm(self.whitener, axis=0)),
             scaled / np.sqrt(np.diag(self.covariance)),
@@ -88,10 +94,7 @@ class Mode:
 
     @cached_property
     def whitener(self) -> Floats:
-        """The one that mixes the sensors least, so that a fault looks alike in every mode."""
-        scales = np.sqrt(np.diag(self.covariance))
-        values, axes = np.linalg.eigh(self.covariance / np.outer(scales, scales))
-        return axes / np.sqrt(values.clip(min=1e-15)) @ axes.T / scales
+        return symmetric_whitener(self.covariance)
 
     @cached_property
     def _log_variances(self) -> Floats:

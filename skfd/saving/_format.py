@@ -73,6 +73,7 @@ def _detector(kind: type, parameters: str, **fitted: Field) -> Part:
         "n_features_in_": count("m", least=1),
         "_chain": instance(decisions.Chain),
         "_calibration": instance(training.Calibration) | None,
+        "_vectors": array("f, r") | None,
         "_classes": instance(logs.Classes),
         "_clock": instance(logs.Clock) | None,
         "_names": sequence(_TEXT, "m") | None,
@@ -263,6 +264,15 @@ _OPERATING = {
         },
         rule=rules.mode,
     ),
+    "level_symptoms": Part(
+        residuals.LevelSymptoms,
+        {
+            "scales": array("levels", positive=True),
+            "mean": array("levels"),
+            "whitener": array("levels, levels"),
+            "spreads": array("levels", positive=True),
+        },
+    ),
     "level_watch": Part(
         decisions.LevelWatch,
         {
@@ -376,6 +386,7 @@ _PIECES = {
             "operating": instance(residuals.OperatingPoints) | None,
             "levels": instance(decisions.LevelWatch) | None,
             "allowance": instance(residuals.Allowance) | None,
+            "symptoms": instance(residuals.LevelSymptoms) | None,
             "faults": instance(decisions.FaultWatch) | None,
             "patience": _POSITIVE,
             "sharpness": _POSITIVE | None,

@@ -40,11 +40,13 @@ def _from_version_1(node: Node) -> None:
         if node["fitted"]:
             node["fitted"]["_history"] = None
     if node["type"].endswith("Detector") and node["fitted"]:
-        node["fitted"]["_calibration"] = None
+        node["fitted"] |= dict.fromkeys(["_calibration", "_vectors"])
     if node["type"] == "likelihood_isolator":
         node["fields"]["strictness"] = 0.5
     if node["type"] == "chain":
-        node["fields"] |= dict.fromkeys(["operating", "levels", "allowance", "faults", "sharpness"])
+        node["fields"] |= dict.fromkeys(
+            ["operating", "levels", "allowance", "symptoms", "faults", "sharpness"]
+        )
         node["fields"]["patience"] = 2.0
     if node["type"] == "clock":
         node["fields"]["exact"] = False

@@ -14,6 +14,7 @@ def detector(detector: Any, sizes: Sizes) -> None:
     chain, classes = detector._chain, detector._classes
     known = 0 if chain.isolator is None else len(chain.isolator.vectors)
     require(known == len(classes.faults), "has not one label for each fault")
+    require((detector._vectors is None) == (chain.symptoms is None), "lacks its fault vectors")
     unnamed = chain.allow_unknown or not known
     require(unnamed == (classes.unknown is not None), "disagrees about the unknown fault's label")
     if isinstance(chain.test, decisions.BestSubspace) and hasattr(detector, "directions_"):
@@ -38,6 +39,7 @@ def chain(chain: decisions.Chain, sizes: Sizes) -> None:
     if chain.operating or chain.allowance:
         linear = isinstance(generator, residuals.LinearGenerator)
         require(linear and chain.allowance, "has operating points that do not fit its residuals")
+    require(chain.operating or not chain.symptoms, "has symptoms without operating points")
     if chain.isolator:
         require(chain.isolator.vectors.shape[1] == chain.n_symptoms, "has faults of another size")
     if isinstance(test, decisions.Energy):

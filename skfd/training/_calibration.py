@@ -20,6 +20,7 @@ from ..decisions import (
     tail_quantile,
     tame,
 )
+from ..residuals import LevelSymptoms
 from ..windows import spread_sample
 from ._design import Design
 from ._faults import LearnedFaults
@@ -107,7 +108,7 @@ def calibrate(
     rate: float,
     given: float | str,
     accumulator: Accumulator | None,
-    learn: Callable[[Chain], LearnedFaults] | None,
+    learn: Callable[[Chain, LevelSymptoms | None], LearnedFaults] | None,
 ) -> tuple[Chain, Calibration | None, LearnedFaults | None]:
     """Give the design's chain its tests and their one threshold, and `learn` the faults.
 
@@ -117,7 +118,7 @@ def calibrate(
     if accumulator is None and (given != "auto" or design.exact):
         textbook = isinstance(given, str)
         threshold = chain.test.law(chain.generator.size).isf(rate) if textbook else given
-        faults = learn(chain) if learn else None
+        faults = learn(chain, None) if learn else None
         return (
             replace(chain, threshold=float(threshold)),
             Calibration(rate) if textbook else None,
@@ -129,14 +130,21 @@ def calibrate(
         chain = replace(chain, operating=levels.operating)
     if accumulator:
         _check_length(healthy, given)
-        healthy = tame(healthy, rate)
+        healthy = tame(healthy, rate * (_REAL.sensors if levels else 1))
     memory = accumulator._fit(healthy[:, 0], 1.0).memory if accumulator else None
-    faults, left, kept = learn(chain) if learn else None, 1.0, Calibration(rate, accumulator)
+    faults = learn(chain, levels.symptoms if levels else None) if learn else None
+    left, kept = 1.0, Calibration(rate, accumulator)
     if faults and design.healthy_ratios and given == "auto":
         ratios = FaultRatios.of(faults.laws)
-        found = design.healthy_ratios(chain, ratios)
+        if levels and faults.symptoms:
+            found = np.vstack([ratios(faults.symptoms(run.settled)) for run in levels.held_out])
+        else:
+            found = design.healthy_ratios(replace(chain, operating=None), ratios)
         watch, sample = FaultWatch.fit(ratios, found, memory, _FAULTS * rate)
-        chain, kept = replace(chain, faults=watch), replace(kept, faults=Tail.of(sample, _FAULTS))
+        chain, kept = (
+            replace(chain, faults=watch, symptoms=faults.symptoms),
+            replace(kept, faults=Tail.of(sample, _FAULTS)),
+        )
         # A plain fault's test raises no false alarm, and so takes none from the other tests.
         left -= min(float(np.mean(sample > 1)) / rate, _FAULTS)
 

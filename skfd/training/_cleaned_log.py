@@ -17,7 +17,6 @@ from ..windows import Moments, fill_in, find_glitches, outages, row_ages, window
 
 FAULT_BLOCKS = 5  # a fault's rows are few, and each block must still hold several windows
 _FILTER_LEAD = 50  # rows that a filter gets to settle before held-out rows
-_LEVELS_LEAD = 150  # the same for the slowest filter of the inputs
 _WHOLE = 0.8  # with fewer of the windows whole, filling in beats dropping the others
 _BRIDGED = 2  # empty rows in a row that are filled in; longer outages stay gaps
 
@@ -164,9 +163,7 @@ class CleanedLog:
         lead = chain.generator.length - 1 + (_FILTER_LEAD if chain.generator.is_filtered else 0)
         starts = self.starts | np.roll(self.ages == 0, 1)
         for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > 100 + lead) + 1):
-            first = stretch[0] - min(
-                lead + _LEVELS_LEAD * bool(chain.operating), self.ages[stretch[0]] - 1
-            )
+            first = stretch[0] - min(lead, self.ages[stretch[0]] - 1)
             # The rows as logged, not as filled in: that is what prediction will see.
             for chunk, found in chain.scan(self.log.values, starts, first, stretch[-1] + 1):
                 table.append(measure(chain, found)[wanted[chunk] & found.decided])
@@ -199,12 +196,11 @@ class CleanedLog:
 
 def _with_doubt(residuals: Residuals) -> Moments:
     """Their moments, made wide in the directions that a sensor's absence hid in all of them."""
-    moments = Moments.of(residuals.with_levels())
+    moments = Moments.of(residuals.symptoms)
     if residuals.missing is None or residuals.effects is None or not moments.count:
         return moments
-    if not residuals.missing.all(axis=0).any():
+    if residuals.levels is not None or not residuals.missing.all(axis=0).any():
         return moments
     hidden = linalg.orth(residuals.effects[:, residuals.missing.all(axis=0)], rcond=1e-7)
-    hidden = np.pad(hidden, [(0, len(moments.mean) - len(hidden)), (0, 0)])
     doubt = np.trace(moments.mean_square_about(0 * moments.mean)) / max(hidden.shape[1], 1)
     return replace(moments, scatter=moments.scatter + moments.count * doubt * hidden @ hidden.T)

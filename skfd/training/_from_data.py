@@ -55,9 +55,10 @@ def prepare(
         )
     if not training.supports(1) or training.n_windows(1) < FEW_ROWS:
         needed = max(training.windows_needed(1), FEW_ROWS)
+        better = "hundreds" if needed < 100 else "several times that"
         warnings.warn(
             f"Too few healthy rows ({training.n_windows(1)}) for false_alarm_rate to hold. Give at "
-            f"least {needed:,}, and preferably {'hundreds' if needed < 100 else 'several times that'}.",
+            f"least {needed:,}, and preferably {better}.",
             stacklevel=5,
         )
     if not isinstance(window_length, str):
@@ -121,7 +122,7 @@ class _HeldOut:
 
 
 def _fault_likelihoods(ratios: FaultRatios, chain: Chain, found: Decisions) -> Floats:
-    return ratios(found.residuals.with_levels()) - found.statistic[:, None] / 2
+    return ratios(found.residuals.symptoms) - found.statistic[:, None] / 2
 
 
 @dataclass(frozen=True)

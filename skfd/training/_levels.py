@@ -7,7 +7,7 @@ import numpy as np
 
 from .._linalg import invert_lower
 from .._typing import Floats
-from ..residuals import Allowance, Deviations, InputBasis, Mode, OperatingPoints
+from ..residuals import Allowance, Deviations, InputBasis, LevelSymptoms, Mode, OperatingPoints
 from ._regression import N_FOLDS, Ridge, features_of, fold_slices
 from ._student import StudentLaw, weighted_scatter
 from ._survey import Survey
@@ -30,6 +30,7 @@ class Levels:
     drifts: Floats
     allowance: Allowance
     in_order: bool
+    symptoms: LevelSymptoms
 
     @classmethod
     def of(cls, survey: Survey, allowance: Allowance) -> "Levels":
@@ -66,7 +67,9 @@ class Levels:
             survey.tellers,
             np.array(settings),
         )
-        return cls(operating, runs, drifts, allowance, survey.in_order)
+        walking = np.square(np.hstack([drift.walks for drift in survey.drifts])).sum(axis=1)
+        symptoms = LevelSymptoms.of(held_out.settled, walking > survey.errors.var(axis=0) / 2)
+        return cls(operating, runs, drifts, allowance, survey.in_order, symptoms)
 
 
 def _fit_mode(survey: Survey, x: Floats, y: Floats, drift: Floats) -> tuple[Mode, list[Mode]]:
