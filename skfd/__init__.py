@@ -18,7 +18,7 @@ from .detectors import (
     SubspaceIdentifiedDetector,
     TrackingSubspaceDetector,
 )
-from .io import read_log
+from .io import label_rows, read_log
 from .saving import load, save
 from .systems import StateSpaceModel
 from .training import identify
@@ -44,6 +44,7 @@ __all__ = [
     "batch",
     "datasets",
     "identify",
+    "label_rows",
     "load",
     "metrics",
     "model_selection",

@@ -23,8 +23,8 @@ _FORMATS = {
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 
-def load_detector(path: Path) -> BaseDetector:
-    """The detector in a model file, or in a saved monitor."""
+def load_detector(path: Path, rate: float | None = None) -> BaseDetector:
+    """The detector in a model file or in a saved monitor, at the false-alarm `rate` if given."""
     try:
         saved = load(path)
     except ValueError as error:
@@ -34,7 +34,8 @@ def load_detector(path: Path) -> BaseDetector:
             f"{path} needs Python functions of yours, which the command cannot supply. Use it "
             "from Python, with skfd.load(path, functions=...)."
         ) from None
-    return saved.detector if isinstance(saved, Monitor) else saved
+    detector: BaseDetector = saved.detector if isinstance(saved, Monitor) else saved
+    return detector if rate is None else detector.with_false_alarm_rate(rate)
 
 
 def check_inputs(paths: Iterable[Path]) -> None:
@@ -80,9 +81,14 @@ def write_decisions(decisions: pd.DataFrame, path: str | os.PathLike[str]) -> No
         return
     labels = {label: _as_text(label) for label in decisions["label"].unique()}
     table = decisions.assign(label=decisions["label"].map(labels))
-    if isinstance(table.index, pd.TimedeltaIndex):
-        table.index = table.index / pd.Timedelta(seconds=1)
-    index_label = "row" if table.index.dtype.kind == "i" else "time"
+    times = table.index.get_level_values(-1)
+    if isinstance(times, pd.TimedeltaIndex):
+        times = times / pd.Timedelta(seconds=1)
+    index_label = ["row" if times.dtype.kind == "i" else "time"]
+    if table.index.nlevels > 1:
+        machines = table.index.get_level_values(0).map(_as_text)
+        times, index_label = pd.MultiIndex.from_arrays([machines, times]), ["machine", *index_label]
+    table.index = times
     if str(path) == "-":
         table.to_csv(sys.stdout, index_label=index_label, lineterminator="\n")
         return

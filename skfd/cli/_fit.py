@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,15 @@ from ..report import describe, readable, usual
 from ._console import Exit, aligned, progress, show, warn
 from ._files import check_inputs, check_output
 from ._logs import Reader
-from ._options import add_json, add_range, add_reading, at_least, reading_options
+from ._options import (
+    add_events,
+    add_json,
+    add_range,
+    add_reading,
+    at_least,
+    reading_options,
+    share_of_rows,
+)
 from ._training import Logs
 from ._workers import add_workers, workers
 
@@ -41,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("logs", nargs="+", type=Path, metavar="LOG", help="a text, Excel or Parquet file")
     add("-o", "--output", type=Path, required=True, metavar="MODEL", help="the file to write")
+    add_events(parser, "it labels the rows")
     add_json(parser)
     add = parser.add_argument_group("the detector").add_argument
     add("--method", choices=_METHODS, help="default: subspace with --inputs, else pca")
@@ -56,12 +65,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--false-alarm-rate",
-        type=_rate,
+        type=share_of_rows,
         default=0.01,
         metavar="RATE",
         help="the share of healthy rows that may alarm (default: 0.01, or 1%%)",
     )
     add("--accumulator", choices=_ACCUMULATORS, help="sum evidence over time, for small faults")
+    add(
+        "--operating-points",
+        metavar="A,B",
+        help="the columns that tell the mode, or 'none' for one linear model (default: auto)",
+    )
+    add(
+        "--max-history",
+        type=at_least(0),
+        default=20_000,
+        metavar="N",
+        help="healthy rows that the model keeps for `skfd update` (default: 20000)",
+    )
     add("--normal-label", metavar="LABEL", help="the healthy label (default: 0, normal, ok, ...)")
     add("--unknown-label", metavar="LABEL", help="for alarms that fit no learned fault")
     add_range(parser)
@@ -70,8 +91,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    check_inputs(args.logs)
-    check_output(args.output, args.logs)
+    check_inputs(inputs := [*args.logs, *filter(None, [args.events])])
+    check_output(args.output, inputs)
     if args.method == "pca" and args.inputs:
         raise ValueError("--method pca treats all columns alike. Drop --inputs, or --method.")
     scores: dict[int, float] = {}
@@ -114,13 +135,6 @@ def _mentioning_guess(logs: Logs) -> Iterator[None]:
         ) from error
 
 
-def _rate(text: str) -> float:
-    with suppress(ValueError):
-        if 0 < (rate := float(text[:-1]) / 100 if text.endswith("%") else float(text)) < 1:
-            return rate
-    raise argparse.ArgumentTypeError(f"{text!r} is no share such as 0.01 or 1%")
-
-
 def _detector(args: argparse.Namespace, logs: Logs) -> BaseDetector:
     detector = _METHODS[args.method or ("subspace" if args.inputs else "pca")](
         window_length=args.window_length[0] if args.window_length else "auto",
@@ -131,6 +145,11 @@ def _detector(args: argparse.Namespace, logs: Logs) -> BaseDetector:
         else args.normal_label or "normal",
         unknown_label=logs.as_label(args.unknown_label),
     )
+    detector.set_params(max_history=args.max_history)
+    if args.operating_points not in (None, "auto"):
+        told = args.operating_points
+        named = None if told == "none" else logs.named("--operating-points", [told])
+        detector.set_params(operating_points=named)
     if args.inputs:
         detector.set_params(inputs=logs.named("--inputs", args.inputs))
     return detector
@@ -175,9 +194,10 @@ def _summarise(
         "window_scores": scores,
     }
     labels = listed((f"{name} ({n:,})" for name, n in logs.counts.items()), 20)
+    source = args.events or f"column {logs.label}"
     fields = {
         "from": f"{moment(logs.start)} to {moment(logs.end)}",
-        "labels": f"column {logs.label}: {labels}" if logs.label else "none; all rows are healthy",
+        "labels": f"{source}: {labels}" if logs.label else "none; all rows are healthy",
         "accuracy": ", ".join(f"window {n}: {score:.1%}" for n, score in scores.items()),
     }
     lines = [

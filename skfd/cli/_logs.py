@@ -15,6 +15,7 @@ import pandas as pd
 from .._words import count, listed, moment
 from ..detectors import BaseDetector
 from ..io._columns import GUESSED_LABEL
+from ..io._events import Events
 from ..io._options import Conventions, Options
 from ..io._read import read_file
 from ..report import Readings, sensors_of
@@ -52,19 +53,29 @@ class Reader:
     remembered: dict[str, Any] = field(default_factory=dict)
     known: Conventions = field(default_factory=Conventions)
     labelled: bool = True  # whether the command uses the labels
+    events: Events | None = None  # these label the rows, in place of a column
 
     @classmethod
     def of(cls, args: argparse.Namespace, detector: BaseDetector | None = None) -> Self:
         """A reader as the flags ask, for the columns of `detector`."""
         options = reading_options(args)
+        events = None
+        if path := getattr(args, "events", None):
+            if options.get("label"):
+                raise ValueError("Give the labels by --events or by --label, not both.")
+            hints = (
+                getattr(detector, "reading_", {}) | getattr(detector, "conventions_", {}) | options
+            )
+            normal = getattr(detector, "normal_label_", getattr(args, "normal_label", None))
+            events = Events.of(path, normal, hints.get("dayfirst"), hints.get("timezone"))
         if detector is None:
-            return cls(options, args.start, args.end)
+            return cls(options, args.start, args.end, events=events)
         columns = sensors_of(detector) or detector.n_features_in_
         remembered, known = (
             remembered_options(args, detector),
             remembered_conventions(args, detector),
         )
-        return cls(options, args.start, args.end, columns, (), remembered, known, labelled=False)
+        return cls(options, args.start, args.end, columns, (), remembered, known, False, events)
 
     def __call__(self, path: str | os.PathLike[str]) -> pd.DataFrame:
         return self.read(path).tell(path).X
@@ -74,12 +85,15 @@ class Reader:
         with mentioning(self.remembered):
             X, conventions = self._read(path)
         guesses = [note for note in X.attrs["warnings"] if note.startswith(GUESSED_LABEL)]
-        told = [note for note in X.attrs["warnings"] if self.labelled or note not in guesses]
+        wanted = self.labelled and not self.events
+        told = [note for note in X.attrs["warnings"] if wanted or note not in guesses]
         notes = [f"{as_flags(note)}." for note in told]
         label, X.attrs = X.attrs["label"], {}
         X = self._in_range(X, path)
         y = None if label is None else _whole(X[label])
         X = X.drop(columns=[name for name in (label, *self.ignore) if name in X])
+        if self.events:
+            y, guesses = _whole(self.events.label(X.index)), []
         names = list(X.columns)
         if isinstance(self.columns, int):
             notes.append(match_count(names, self.columns, path))
@@ -100,15 +114,15 @@ class Reader:
         return read_file(path, options, self.known, sensors)
 
     def _in_range(self, X: pd.DataFrame, path: object) -> pd.DataFrame:
-        keep = np.ones(len(X), dtype=bool)
+        keep, times = np.ones(len(X), dtype=bool), X.index.get_level_values(-1)
         if self.start is not None:
-            keep &= X.index >= _bound("--start", self.start, X.index)
+            keep &= times >= _bound("--start", self.start, times)
         if self.end is not None:
-            keep &= X.index < _bound("--end", self.end, X.index)
+            keep &= times < _bound("--end", self.end, times)
         if not keep.any():
             raise EmptyRangeError(
                 f"{path} has no rows between --start and --end: it runs from "
-                f"{moment(X.index.min())} to {moment(X.index.max())}."
+                f"{moment(times.min())} to {moment(times.max())}."
             )
         return X if keep.all() else X[keep]
 

@@ -13,7 +13,7 @@ from ._options import with_negative_values
 
 _COMMANDS = {
     name: import_module(f"._{name}", __package__)
-    for name in ("fit", "predict", "report", "info", "watch")
+    for name in ("fit", "predict", "report", "info", "watch", "update")
 }
 _EPILOG = """\
 example:

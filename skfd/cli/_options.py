@@ -3,7 +3,8 @@
 import argparse
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from .._words import spelled
@@ -46,6 +47,7 @@ _READING: dict[str, tuple[str, dict[str, Any]]] = {
     "value": ("the reading, in such a log", {"metavar": "COLUMN"}),
     "resample": ("average over periods such as 5min", {"metavar": "PERIOD"}),
     "hold": ("repeat a last reading for at most this long", {"metavar": "PERIOD"}),
+    "machine": ("the column that tells several machines apart", {"metavar": "COLUMN"}),
 }
 _DENIALS = {
     "time": "there is no time column",
@@ -143,3 +145,23 @@ def at_least(least: int) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def share_of_rows(text: str) -> float:
+    """An argument type for a rate such as 0.01 or 1%."""
+    with suppress(ValueError):
+        if 0 < (rate := float(text[:-1]) / 100 if text.endswith("%") else float(text)) < 1:
+            return rate
+    raise argparse.ArgumentTypeError(f"{text!r} is no share such as 0.01 or 1%")
+
+
+def add_rate(parser: argparse.ArgumentParser) -> None:
+    """Add --false-alarm-rate to a command that uses a model."""
+    text = "the share of healthy rows that may alarm, such as 0.1%% (default: the model's)"
+    parser.add_argument("--false-alarm-rate", type=share_of_rows, metavar="RATE", help=text)
+
+
+def add_events(parser: argparse.ArgumentParser, text: str) -> None:
+    """Add --events."""
+    text = f"a table of start, end and label, such as a maintenance log: {text}"
+    parser.add_argument("--events", type=Path, metavar="FILE", help=text)

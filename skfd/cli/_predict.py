@@ -9,12 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from .._words import count, share
 from ..batch import predict_logs
 from ..detectors import BaseDetector
-from ._console import Exit, as_flags, complain, progress, show, show_warning
+from ._console import Exit, as_flags, complain, progress, show
 from ._files import (
     check_folder,
     check_format,
@@ -24,7 +22,7 @@ from ._files import (
     write_decisions,
 )
 from ._logs import Reader
-from ._options import add_json, add_range, add_reading
+from ._options import add_json, add_range, add_rate, add_reading
 from ._workers import add_workers, workers
 
 HELP = "label every row of one or more logs"
@@ -47,11 +45,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
     add_range(parser)
     add_workers(parser)
+    add_rate(parser)
     add_reading(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    detector = load_detector(args.model)
+    detector = load_detector(args.model, args.false_alarm_rate)
     to_folder = len(args.logs) > 1 or args.output.endswith(("/", os.sep))
     if args.output == "-" and (args.json or to_folder):
         raise ValueError("-o - takes one log, and leaves no room for --json.")
@@ -103,7 +102,7 @@ def _many(args: argparse.Namespace, detector: BaseDetector) -> list[dict[str, An
             detector,
             [path.absolute() for path in args.logs],
             folder.absolute(),
-            read=partial(_read_in_worker, reader) if args.jobs else reader,
+            read=reader,
             write=write_decisions,
             n_jobs=jobs,
         )
@@ -113,11 +112,6 @@ def _many(args: argparse.Namespace, detector: BaseDetector) -> list[dict[str, An
         result["output"] = None if failed else folder / Path(result["output"]).name
         result["error"] = as_flags(result["error"]) if failed else None
     return [{"log": path, **result} for path, result in zip(args.logs, results, strict=True)]
-
-
-def _read_in_worker(reader: Reader, path: Path) -> pd.DataFrame:
-    warnings.showwarning = show_warning  # a new process starts with Python's own
-    return reader(path)
 
 
 def _written_since(start: float, folder: Path) -> int:

@@ -10,7 +10,7 @@ from ..report import Findings
 from ._console import Exit, progress, show
 from ._files import check_format, check_inputs, check_output, load_detector
 from ._logs import Reader
-from ._options import add_json, add_range, add_reading, at_least
+from ._options import add_json, add_range, add_rate, add_reading, at_least
 
 HELP = "write a page that says when the plant misbehaved, and which sensors to look at"
 USAGE = "MODEL LOG -o PAGE.html"
@@ -44,6 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--fail-on-alarm", action="store_true", help="exit with 3 unless the verdict is normal")
     add_json(parser)
     add_range(parser)
+    add_rate(parser)
     add_reading(parser)
 
 
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
         (".html", ".htm"),
         "The report is a web page: name it .html. A browser can print it to PDF.",
     )
-    detector = load_detector(args.model)
+    detector = load_detector(args.model, args.false_alarm_rate)
     with progress("reporting"):
         log = Reader.of(args, detector).read(args.log).tell(args.log)
         findings = Findings(detector, log, args.min_alarms, args.max_gap, args.min_peak)

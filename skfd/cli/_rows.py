@@ -1,7 +1,9 @@
 """A live log as `watch` uses it: from lines to the detector's rows, with the losses told."""
 
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +46,9 @@ class LiveLog:
         known, preamble = _survey(file, options, known, self._sensors) if file else (known, set())
         self.place = Place(encoding=options.encoding)
         self._reader = RowReader(self._sensors, self._width, options, known, self._check, preamble)
-        self._gatherer = Gatherer(options, known.repeats, self._reader.notes)
+        self._gatherers: dict[str | None, Gatherer] = defaultdict(
+            partial(Gatherer, options, known.repeats, self._reader.notes)
+        )
         self._started = self._after_skip = False
         self._skipped = self._early = self._n_losses = 0
         self._problem = ""
@@ -58,7 +62,7 @@ class LiveLog:
     def rows(self, line: bytes | None) -> list[LiveRow]:
         """The rows that the next line completes, or that need not wait if there is none yet."""
         if line is None:
-            return self._gatherer.pause()
+            return self.last_rows(for_now=True, check=False)
         reader, header = self._reader, self._reader.header
         try:
             text = decode(line, self.place.wide, self._options.encoding, reader.notes)
@@ -71,21 +75,25 @@ class LiveLog:
         if reading is None:
             self._skipped *= reader.header is header
             return []
-        rows = self._gatherer.add(reading, self.place.line, self._after_skip)
+        rows = self._gatherers[reading.machine].add(reading, self.place.line, self._after_skip)
         self._started, self._after_skip = True, False
         self._tell_losses()
         return rows
 
-    def last_rows(self, for_now: bool) -> list[LiveRow]:
+    def last_rows(self, for_now: bool, check: bool = True) -> list[LiveRow]:
         """The rows that are left when the input ends."""
-        self._require_rows()
-        self._gatherer.check_order()
-        return self._gatherer.pause() if for_now else self._gatherer.finish()
+        gatherers = list(self._gatherers.values())
+        if check:
+            self._require_rows()
+            for each in gatherers:
+                each.check_order()
+        return [row for each in gatherers for row in (each.pause() if for_now else each.finish())]
 
     def state(self) -> dict[str, Any]:
         """All that a restart needs, as plain values."""
         place = (self.place.line, self.place.offset, self.place.tail.hex())
-        own = {"after_skip": self._after_skip, "place": place, "waiting": self._gatherer.state()}
+        waiting = {machine: each.state() for machine, each in self._gatherers.items()}
+        own = {"after_skip": self._after_skip, "place": place, "waiting": waiting}
         return self._reader.state() | own
 
     def resume(self, state: dict[str, Any]) -> None:
@@ -94,8 +102,8 @@ class LiveLog:
         self.place.tail, self._after_skip = bytes.fromhex(tail), state["after_skip"]
         self._started = state["last"] is not None
         self._reader.resume(state)
-        if "waiting" in state:
-            self._gatherer.resume(state["waiting"])
+        for machine, waiting in state.get("waiting", {}).items():
+            self._gatherers[machine].resume(waiting)
 
     def _skip(self, text: str, problem: str) -> list[LiveRow]:
         self._skipped += 1

@@ -33,7 +33,7 @@ class Logs:
         self.columns = self._first.names
         self.label = None if self._first.y is None else str(self._first.y.name)
         ignored = self.named("--ignore", reader.ignore)
-        self._first.X = self._first.X.drop(columns=ignored)
+        self._first.X = self._first.X.set_axis(self.columns, axis=1).drop(columns=ignored)
         self.columns = list(self._first.X.columns)
         if not self.columns:
             raise ValueError("--ignore leaves no column.")
@@ -45,6 +45,10 @@ class Logs:
                     f"{name!r} counts the rows, but is used as a sensor. Pass --ignore "
                     f"{quote(name)}."
                 )
+        if self.label in self.columns:
+            raise ValueError(
+                f"The column {self.label!r} clashes with --events. Pass --ignore {self.label}."
+            )
         self.conventions, self.guessed = self._first.conventions, self._first.guessed
         reader = replace(reader, columns=self.columns, ignore=ignored, known=self.conventions)
         self.table = _Table(reader, self.label)
@@ -55,6 +59,8 @@ class Logs:
             for survey in Parallel(jobs, return_as="generator")(calls) if paths[1:] else ():
                 surveys.append(survey)
         self._gather(paths, surveys)
+        if reader.events:
+            reader.events.warn_of_others({k for each in surveys if each for k in each.matched})
 
     def named(self, flag: str, given: Sequence[str]) -> list[str]:
         """The columns that a flag lists. Commas separate names, unless a name has them."""
@@ -104,6 +110,7 @@ class _Survey:
     start: Any
     end: Any
     notes: list[str]
+    matched: set[int]  # the events that have rows in this log
 
 
 @dataclass(frozen=True)
@@ -140,12 +147,14 @@ class _Table:
         if table.empty:
             raise ValueError(f"{path} has no labelled row.")
         notes = list(log.notes)
-        if dropped := len(log.X) - len(table):
+        if (dropped := len(log.X) - len(table)) and not self.reader.events:
             notes.append(f"left out {count(dropped, 'row')} without a label.")
         counts = table[self.label].value_counts().to_dict() if self.label else {None: len(table)}
         parts = table[log.X.columns].groupby(table[self.label]) if self.label else [(None, table)]
         seen = {label: habits(part) for label, part in parts}
-        return _Survey(counts, seen, table.index.min(), table.index.max(), notes)
+        times, events = table.index.get_level_values(-1), self.reader.events
+        matched = events.matching(log.X.index) if events else set()
+        return _Survey(counts, seen, times.min(), times.max(), notes, matched)
 
 
 def _counts_rows(column: pd.Series) -> bool:

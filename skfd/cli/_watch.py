@@ -17,6 +17,7 @@ from ._console import Exit, discard_stdout, to_json, warn
 from ._files import check_inputs, check_output, load_detector
 from ._follow import Place, arriving, follow
 from ._options import (
+    add_rate,
     add_reading,
     mentioning,
     reading_options,
@@ -34,6 +35,7 @@ _SAVE_SECONDS = 10
 _READING = (
     *("time", "time_format", "time_unit", "timezone", "dayfirst", "decimal", "delimiter"),
     *("encoding", "no_header", "na_values", "repeated", "tag", "value", "resample", "hold"),
+    "machine",
 )
 
 
@@ -43,6 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("file", nargs="?", type=Path, metavar="FILE", help="a growing file (default: stdin)")
     add("--state", type=Path, metavar="FILE", help="keep the state here, and carry on from it")
     add("--no-follow", action="store_true", help="stop at the end of FILE")
+    add_rate(parser)
     add_reading(parser, _READING)
 
 
@@ -50,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     file = None if args.file in (None, Path("-")) else args.file
     inputs = [args.model, file] if file else [args.model]
     check_inputs(inputs)
-    detector = load_detector(args.model)
+    detector = load_detector(args.model, args.false_alarm_rate)
     remembered = remembered_options(args, detector)
     with mentioning(remembered):
         known = remembered_conventions(args, detector)

@@ -12,11 +12,13 @@ import numpy as np
 from .._typing import Floats
 from ..residuals import Residuals
 from ..windows import low_pass
-from ._accumulators import EWMA_CEILING
 from ._isolation import LikelihoodIsolator
 from ._thresholds import tail_quantile
 
 _RANK = 16  # directions kept of a fault's covariance; the rest is nearly always the healthy one
+_LEAST_RISE = 1.0  # of a log-likelihood ratio from its rest, for a fault that is all but health
+_CEILING = 3  # the limits that one row counts for at most, so that any alarm clears soon
+_COUNTABLE = 20  # false alarms among the held-out rows, from which their quantile is trusted
 _ROWS = 2000  # scored at once, which keeps all faults' coordinates in the cache
 
 
@@ -65,10 +67,11 @@ class FaultRatios:
 
 @dataclass(frozen=True)
 class FaultWatch:
-    """The largest of the faults' mean ratios, each from its healthy `rests` to its `limits`.
+    """The largest of the faults' mean ratios, each from 0 at `rests` to 1 at `limits` above it.
 
     A ratio is compressed before it is averaged, so that no one row decides. The means keep a share
-    `keep` from row to row, which is 0 without an accumulator.
+    `keep` from row to row, which is 0 without an accumulator. A fault must at least be likelier
+    than health.
     """
 
     ratios: FaultRatios
@@ -80,23 +83,33 @@ class FaultWatch:
     def fit(
         cls, ratios: FaultRatios, healthy: Floats, halflife: float | None, rate: float
     ) -> tuple["FaultWatch", Floats]:
-        """Calibrate on held-out healthy ratios, and also return the watch's statistic for them."""
-        keep, compressed = 0.5 ** (1 / halflife) if halflife else 0.0, np.arcsinh(healthy)
-        rests = compressed.mean(axis=0)
-        means = low_pass(compressed - rests, keep, 0 * rests)
-        spreads = means.std(axis=0).clip(min=1e-6)
-        limits = spreads * tail_quantile(np.max(means / spreads, axis=1).clip(min=0), rate)
-        watch = cls(ratios, keep, rests, np.maximum(limits, -rests))
-        return watch, np.max(means / watch.limits, axis=1).clip(min=0)
+        """Calibrate on held-out healthy ratios, and also return the watch's statistic for them.
+
+        The faults that healthy rows ever resemble share the false alarms. None needs a higher limit
+        than one that would do for all of them.
+        """
+        keep, rests = 0.5 ** (1 / halflife) if halflife else 0.0, np.median(healthy, axis=0)
+        means = np.sinh(low_pass(np.arcsinh(healthy), keep, np.arcsinh(rests)))
+        rises, common = np.zeros(len(rests)), np.quantile(means.max(axis=1), 1 - rate)
+        for k in (resembled := np.flatnonzero(means.max(axis=0) > 0)):
+            rises[k] = tail_quantile((means[:, k] - rests[k]).clip(min=0), rate / len(resembled))
+        if len(means) * rate >= _COUNTABLE:
+            rises = np.minimum(rises, common - rests)
+        watch = cls(ratios, keep, rests, rises).scaled(1)
+        return watch, watch._largest(means)
 
     def scaled(self, factor: float) -> "FaultWatch":
-        """With other limits. None goes so low that a fault less likely than health passes it."""
-        return replace(self, limits=np.maximum(factor * self.limits, -self.rests))
+        """With each limit `factor` times as far from its rest."""
+        return replace(
+            self, limits=np.maximum(factor * self.limits, -self.rests).clip(min=_LEAST_RISE)
+        )
 
     def __call__(self, residuals: Residuals, state: Floats | None) -> tuple[Floats, Floats | None]:
+        """The state is each fault's mean compressed ratio, less that at rest."""
         if not len(residuals.values):
             return np.empty(0), state
-        evidence = np.arcsinh(self.ratios(residuals.symptoms)) - self.rests
+        rests = np.arcsinh(self.rests)
+        evidence = np.arcsinh(self.ratios(residuals.symptoms)) - rests
         # A missing reading looks too quiet, so a row that lacks any is no evidence.
         if residuals.levels is not None and residuals.offsets is not None:
             evidence[(residuals.offsets == 0).any(axis=1)] = 0
@@ -105,6 +118,11 @@ class FaultWatch:
         if residuals.beyond is not None:
             evidence /= 1 + residuals.beyond[:, None]
         if self.keep:
-            evidence = np.minimum(evidence, EWMA_CEILING * self.limits)
-        means = low_pass(evidence, self.keep, 0 * self.rests if state is None else state)
-        return np.max(means / self.limits, axis=1), means[-1]
+            evidence = np.minimum(
+                evidence, _CEILING * (np.arcsinh(self.rests + self.limits) - rests)
+            )
+        means = low_pass(evidence, self.keep, 0 * rests if state is None else state)
+        return self._largest(np.sinh(means + rests)), means[-1]
+
+    def _largest(self, means: Floats) -> Floats:
+        return np.max((means - self.rests) / self.limits, axis=1).clip(min=0)

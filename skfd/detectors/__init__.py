@@ -7,6 +7,7 @@ from ..training import identify
 from ._base import BaseDetector
 from ._fusion import FusionDetector
 from ._glr import GLRDetector
+from ._learned import LearnedDetector
 from ._monitor import Monitor
 from ._nonlinear import NonlinearParityDetector
 from ._parity import ParitySpaceDetector

@@ -120,3 +120,9 @@ def unique_names(names: Iterable[object]) -> list[str]:
 def is_unnamed(name: str) -> bool:
     """Whether `unique_names` made this name up."""
     return bool(re.fullmatch(r"column_\d+", name))
+
+
+def machine_name(cell: object) -> str:
+    """A machine's name as text, the same whether its number was read as 7, 07 or 7.0."""
+    text = clean(cell)
+    return str(int(float(text))) if re.fullmatch(r"\d{1,15}(\.0*)?", text) else text

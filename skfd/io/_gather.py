@@ -40,6 +40,7 @@ class LiveRow:
     after_skip: bool
     counts: list[int] | None = None
     given: list[int] | None = None
+    machine: str | None = None
 
 
 class Gatherer:
@@ -60,7 +61,16 @@ class Gatherer:
     def add(self, reading: Reading, line: int, after_skip: bool) -> list[LiveRow]:
         """Take a line's readings, and give the rows that they complete."""
         given = None if reading.given is None else list(reading.given)
-        row = LiveRow(line, reading.stamp, reading.time, reading.values, after_skip, None, given)
+        row = LiveRow(
+            line,
+            reading.stamp,
+            reading.time,
+            reading.values,
+            after_skip,
+            None,
+            given,
+            reading.machine,
+        )
         if row.time is None:
             return [row]
         if not self._is_in_time(row.time, partial=given is not None):

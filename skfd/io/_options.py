@@ -45,6 +45,7 @@ class Options:
     value: str | None = None
     resample: str | None = None
     hold: str | None = None
+    machine: str | None = None
 
     def __post_init__(self) -> None:
         self.delimiter = "\t" if self.delimiter in ("\\t", "tab") else self.delimiter
@@ -63,7 +64,7 @@ class Options:
     def check_names(self, columns: Sequence[str]) -> None:
         """Refuse an option that names a column which is not there."""
         named: dict[str, Sequence[object]] = {"time": self.times, "label": [self.label]}
-        named |= {"tag": self.tags, "value": [self.value]}
+        named |= {"tag": self.tags, "value": [self.value], "machine": [self.machine]}
         for option, names in named.items():
             for name in names:
                 if name is not None and name is not False and name not in columns:

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ._cells import machine_name
 from ._columns import convert_columns, named_label
 from ._files import read_table
 from ._long import require_aligned, widen
@@ -44,6 +45,7 @@ def read_log(
     value: str | None = None,
     resample: str | None = None,
     hold: str | None = None,
+    machine: str | None = None,
 ) -> pd.DataFrame:
     """Read a text, Excel or Parquet log, zipped or not, into numbers on a time index.
 
@@ -86,6 +88,9 @@ def read_log(
         Average over periods of this length, such as "5min", each stamped at its end.
     hold : str
         Fill a missing reading with the last one, for at most this long.
+    machine : str
+        The column that tells several machines apart. It becomes the index's first level, and each
+        machine's rows are read as a log of their own.
 
     Returns
     -------
@@ -112,6 +117,7 @@ def read_log(
         value=value,
         resample=resample,
         hold=hold,
+        machine=machine,
     )
     frame, _ = read_file(path, options, Conventions())
     if losses := frame.attrs["warnings"]:
@@ -152,18 +158,26 @@ def read_content(
     table = read_table(content, path, options, sensors, notes)
     del content
     options.check_names(table.columns)
+    machines = None if options.machine is None else _machines(table, options.machine)
     numbers = NumberReader(options, known, notes)
     numbers.learn_decimal(table)
     notes.time = (
         options.times if options.time is not None else _time(table, options, known, sensors, notes)
     )
     needed = any((options.resample, options.hold, options.tag, options.value))
-    table = _on_time_index(table, TimeReader(options, known, notes, numbers), needed)
-    frame = _readings(table, options, known, numbers)
-    if frame.empty:
-        raise ValueError(f"No rows are left: {'; '.join(notes.warnings)}.")
-    if options.limit is not None:
-        frame = hold_values(frame, options.limit, options.period)
+
+    def one_log(rows: pd.DataFrame) -> pd.DataFrame:
+        rows = _on_time_index(rows, TimeReader(options, known, notes, numbers), needed)
+        frame = _readings(rows, options, known, numbers)
+        if frame.empty:
+            raise ValueError(f"No rows are left: {'; '.join(notes.warnings)}.")
+        return frame if options.limit is None else hold_values(frame, options.limit, options.period)
+
+    if machines is None:
+        frame = one_log(table)
+    else:
+        logs = {name: one_log(rows) for name, rows in table.groupby(machines, sort=False)}
+        frame = pd.concat(logs, names=[options.machine])
     notes.resampled = None if options.resample is None else str(options.resample)
     notes.close()
     frame.attrs = asdict(notes)
@@ -179,6 +193,14 @@ def read_content(
         measured=sorted(numbers.measured),
         repeats=notes.repeated_times > 0,
     )
+
+
+def _machines(table: pd.DataFrame, column: str) -> pd.Series:
+    """Take the machines' names out of the table, as text."""
+    names = table.pop(column)
+    if (nameless := names.isna() & table.notna().any(axis=1)).any():
+        raise ValueError(f"{nameless.sum()} rows have no name in machine={column!r}.")
+    return names.map({name: machine_name(name) for name in names.dropna().unique()})
 
 
 def _time(

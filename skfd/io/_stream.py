@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ._cells import COMMENT_NAME, STATUS, is_unnamed, is_value, kind_of
+from ._cells import COMMENT_NAME, STATUS, is_unnamed, is_value, kind_of, machine_name
 from ._dates import DAY, NAT
 from ._headers import names_sensors
 from ._json import cells_of, is_json
@@ -37,6 +37,7 @@ class Reading(NamedTuple):
     time: int | None
     values: list[float]
     given: tuple[int, ...] | None = None
+    machine: str | None = None
 
 
 class RowReader:
@@ -66,6 +67,7 @@ class RowReader:
         self._columns: Columns | None = None  # once a row has been read by them
         self._position = {name: k for k, name in enumerate(sensors)}
         self._keys = {*sensors, *options.times, *known.time, *known.tag, *_COMMON_KEYS}
+        self._keys |= {options.machine} if options.machine else set()
         self._stated: dict[str, str] = {}  # lines such as "Delta_X 0.5" above the rows
         self._clock: list[float] | None = None  # the time and step that they imply
 
@@ -203,6 +205,14 @@ class RowReader:
         return columns
 
     def _reading(self, row: dict[str, str], columns: Columns, damage: str | None) -> Reading:
+        if (column := self._options.machine) is None:
+            return self._values(row, columns, damage)
+        if not row.get(column):
+            raise MalformedError(f"it has no name in machine={column!r}")
+        machine = machine_name(row.pop(column))
+        return self._values(row, columns, damage)._replace(machine=machine)
+
+    def _values(self, row: dict[str, str], columns: Columns, damage: str | None) -> Reading:
         cells = self._cells(row, columns)
         if not columns.times and any(cells.values()) and not any(map(_is_reading, cells.values())):
             raise MalformedError("it holds no reading")

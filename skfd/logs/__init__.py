@@ -9,6 +9,6 @@ from ._layout import Layout
 from ._live import AFTER_LOST_ROW, NEW_RUN, Place, advance, remember
 from ._machines import Succession
 from ._table import Columns, Log
-from ._time import Clock, is_time, time_level
+from ._time import Clock, as_times, is_time, time_level
 
 __all__: list[str] = []
