@@ -19,6 +19,7 @@ from .detectors import (
     TrackingSubspaceDetector,
 )
 from .io import label_rows, read_log
+from .report import make_report
 from .saving import load, save
 from .systems import StateSpaceModel
 from .training import identify
@@ -46,6 +47,7 @@ __all__ = [
     "identify",
     "label_rows",
     "load",
+    "make_report",
     "metrics",
     "model_selection",
     "read_log",

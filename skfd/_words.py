@@ -35,16 +35,20 @@ def share(part: float) -> str:
 
 def moment(time: Any) -> str:
     """A value of a log's index."""
+    if isinstance(time, tuple):
+        return f"{moment(time[-1])} ({', '.join(map(str, time[:-1]))})"
     if isinstance(time, pd.Timestamp):
         finest = "milliseconds" if time.microsecond else "seconds" if time.second else "minutes"
         return time.isoformat(" ", finest)
     if isinstance(time, pd.Timedelta):
         return f"{time / pd.Timedelta(seconds=1):.10g} s"
-    return f"row {time}"
+    return f"{time:.10g}" if isinstance(time, float) else f"row {time}"
 
 
 def duration(span: Any) -> str:
     """The difference of two values of a log's index."""
+    if isinstance(span, float):
+        return f"{span:.4g}"
     if not isinstance(span, pd.Timedelta):
         return count(int(span), "row")
     seconds = span / pd.Timedelta(seconds=1)
@@ -65,3 +69,13 @@ def spelled(options: dict[str, Any]) -> str:
             for item in value if isinstance(value, list) else [value]:
                 words += [f"--{flag}", str(item)]
     return shlex.join(words)
+
+
+def amount(value: float, unit: str = "") -> str:
+    """A size to two digits, with its unit.
+
+    >>> amount(0.03127, "bar"), amount(12345.0)
+    ('0.031 bar', '12,000')
+    """
+    rounded = float(f"{value:.2g}")
+    return f"{f'{rounded:,.0f}' if 100 <= abs(rounded) < 1e9 else f'{rounded:g}'} {unit}".strip()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..detectors import BaseDetector, Monitor
+from ..diagnosis import IdleWatch
 from ..io import load, save
 from ..io._gather import LiveRow
 from ..report import describe
@@ -18,57 +19,76 @@ _NEXT_ROW = 1.5  # periods; a longer step has lost a row
 
 
 class Watcher:
-    """A monitor on a live log, with the alarm that is on. It hands each event to `emit`."""
+    """A monitor on a live log, with each machine's alarm and idle sensors.
+
+    It hands each event to `emit`.
+    """
 
     def __init__(
         self, detector: BaseDetector, log: LiveLog, emit: Callable[[dict[str, Any]], None]
     ) -> None:
         self._monitor, self._log, self._emit = detector.monitor(), log, emit
-        self._alarm: dict[str, Any] | None = None
+        self._names, self._patience = detector._explainer().names, detector._explainer().patience
+        self._alarms: dict[str | None, dict[str, Any]] = {}
+        self._idle: dict[str | None, IdleWatch] = {}
         self._last: int | None = None  # the last row's time, in nanoseconds
 
     def feed(self, line: bytes | None) -> None:
         """Take the next line, or None if there is none yet."""
         for row in self._log.rows(line):
-            self._decide(row)
+            self._take(row)
 
     def finish(self, for_now: bool) -> None:
         """The input has ended. If only `for_now`, a row that may still grow waits."""
         for row in self._log.last_rows(for_now):
-            self._decide(row)
+            self._take(row)
 
-    def _decide(self, row: LiveRow) -> None:
-        if row.after_skip and not self._follows_on(row):
+    def _take(self, row: LiveRow) -> None:
+        if row.machine not in self._idle:
+            self._idle[row.machine] = IdleWatch(self._patience)
+        machine = {} if row.machine is None else {"machine": row.machine}
+        if event := self._decide(row):
+            self._emit(event | machine)
+        for j, news in self._idle[row.machine].update(row.values):
+            place = {"time": row.stamp, "line": row.line, "sensor": self._names[j]}
+            self._emit({"event": news} | place | machine)
+
+    def _decide(self, row: LiveRow) -> dict[str, Any] | None:
+        clock = self._monitor.detector._clock
+        # On an exact grid the monitor sees a lost row itself.
+        if (
+            row.after_skip
+            and not (clock and clock.exact and row.time)
+            and not self._follows_on(row)
+        ):
             self._monitor.reset()  # a window across a lost row would look like a fault
-        decision = self._monitor.update(row.values, self._monitor_time(row))
-        self._last = row.time
-        before = self._alarm
+        decision = self._monitor.update(row.values, self._monitor_time(row), row.machine)
+        self._last, before = row.time, self._alarms.get(row.machine)
         if not decision.decided or not (before or decision.alarm):
-            return
+            return None
         if before and decision.alarm and before["label"] == decision.label:
-            return
+            return None
         since = before["since"] if before else row.stamp
-        self._emit(
-            {
-                "event": "start" if not before else "change" if decision.alarm else "end",
-                "time": row.stamp,
-                "line": row.line,
-                "label": decision.label,
-                "previous": before["label"] if before else self._monitor.detector.normal_label_,
-                "since": since,
-                "statistic": decision.statistic,
-                "threshold": decision.threshold,
-                "magnitude": decision.magnitude,
-            }
+        self._alarms[row.machine] = (
+            {"label": decision.label, "since": since} if decision.alarm else {}
         )
-        self._alarm = {"label": decision.label, "since": since} if decision.alarm else None
+        return {
+            "event": "start" if not before else "change" if decision.alarm else "end",
+            "time": row.stamp,
+            "line": row.line,
+            "label": decision.label,
+            "previous": before["label"] if before else self._monitor.detector.normal_label_,
+            "since": since,
+            "statistic": decision.statistic,
+            "threshold": decision.threshold,
+            "magnitude": decision.magnitude,
+        }
 
     def save(self, path: Path) -> None:
         """Save the monitor. What else a restart needs goes along as a fitted attribute."""
-        vars(self._monitor)["watch_"] = {
-            "alarm": self._alarm,
-            "last": self._last,
-        } | self._log.state()
+        idle = {machine: watch.state for machine, watch in self._idle.items()}
+        own = {"alarms": self._alarms, "idle": idle, "last": self._last}
+        vars(self._monitor)["watch_"] = own | self._log.state()
         save(self._monitor, path)
 
     def restore(self, path: Path) -> None:
@@ -80,10 +100,18 @@ class Watcher:
         if to_json(describe(ours)) != to_json(describe(theirs)) or not np.array_equal(
             ours.fault_vectors_, theirs.fault_vectors_
         ):
-            raise ValueError(f"{path} is the state of another model. Delete it to start afresh.")
+            raise ValueError(
+                f"{path} is the state of another model, or false-alarm rate. Delete it to start "
+                "afresh."
+            )
         self._monitor = monitor
         if kept := vars(monitor).get("watch_"):
-            self._alarm, self._last = kept["alarm"], kept["last"]
+            # The first release knew one machine, and no idle sensors.
+            self._alarms = kept["alarms"] if "alarms" in kept else {None: kept["alarm"]}
+            self._idle = {
+                k: IdleWatch(self._patience, own) for k, own in kept.get("idle", {}).items()
+            }
+            self._last = kept["last"]
             self._log.resume(kept)
 
     def _follows_on(self, row: LiveRow) -> bool:

@@ -15,9 +15,10 @@ from .._words import count, listed, moment
 from ..batch import fit_logs
 from ..decisions import Cusum, Ewma, IntervalSums
 from ..detectors import BaseDetector, ParitySpaceDetector, PCADetector, SubspaceIdentifiedDetector
+from ..diagnosis import usual
 from ..io import save
 from ..model_selection import ContiguousKFold
-from ..report import describe, readable, usual
+from ..report import describe, hardly_watched, readable
 from ._console import Exit, aligned, progress, show, warn
 from ._files import check_inputs, check_output
 from ._logs import Reader
@@ -117,6 +118,11 @@ def run(args: argparse.Namespace) -> int:
         reading_=reading, conventions_=asdict(logs.conventions), usual_=usual(healthy)
     )
     save(detector, args.output)
+    if blind := [logs.columns[j] for j in hardly_watched(detector)]:
+        warn(
+            f"the model can hardly watch {listed(blind)}: an offset as wide as the whole healthy "
+            "range would go unseen. A longer log, related sensors or --accumulator may help."
+        )
     _summarise(args, detector, logs, scores)
     return Exit.OK
 

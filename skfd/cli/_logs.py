@@ -88,7 +88,7 @@ class Reader:
         wanted = self.labelled and not self.events
         told = [note for note in X.attrs["warnings"] if wanted or note not in guesses]
         notes = [f"{as_flags(note)}." for note in told]
-        label, X.attrs = X.attrs["label"], {}
+        label, units, X.attrs = X.attrs["label"], X.attrs["units"], {}
         X = self._in_range(X, path)
         y = None if label is None else _whole(X[label])
         X = X.drop(columns=[name for name in (label, *self.ignore) if name in X])
@@ -101,7 +101,7 @@ class Reader:
         elif self.columns is not None:
             notes += match_names(names, self.columns, path)
             X, names = X.reindex(columns=self.columns), self.columns
-        return Log(X, y, names, notes, conventions, bool(guesses))
+        return Log(X, y, names, notes, units, conventions, bool(guesses))
 
     def _read(self, path: str | os.PathLike[str]) -> tuple[pd.DataFrame, Conventions]:
         """A remembered decimal comma would turn another file's 1.234 into 1234: it comes last."""

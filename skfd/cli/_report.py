@@ -1,16 +1,15 @@
 """`skfd report`."""
 
 import argparse
-from dataclasses import asdict
 from pathlib import Path
 
 from .._atomic import replacing
 from .._extras import require
-from ..report import Findings
+from ..report import Findings, Report, Rules, tell_known
 from ._console import Exit, progress, show
 from ._files import check_format, check_inputs, check_output, load_detector
 from ._logs import Reader
-from ._options import add_json, add_range, add_rate, add_reading, at_least
+from ._options import add_events, add_json, add_range, add_rate, add_reading, at_least
 
 HELP = "write a page that says when the plant misbehaved, and which sensors to look at"
 USAGE = "MODEL LOG -o PAGE.html"
@@ -42,6 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="fewer alarms make an event too if they reach N times the threshold (default: 10)",
     )
     add("--fail-on-alarm", action="store_true", help="exit with 3 unless the verdict is normal")
+    add_events(parser, "the report says which were found")
     add_json(parser)
     add_range(parser)
     add_rate(parser)
@@ -50,35 +50,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require("matplotlib", "cli")
-    from ..report._page import render
-
-    check_inputs([args.model, args.log])
-    check_output(args.output, [args.model, args.log])
+    require("jinja2", "cli")
+    check_inputs(inputs := [args.model, args.log, *filter(None, [args.events])])
+    check_output(args.output, inputs)
     check_format(
         args.output,
         (".html", ".htm"),
         "The report is a web page: name it .html. A browser can print it to PDF.",
     )
     detector = load_detector(args.model, args.false_alarm_rate)
+    rules = Rules.of(detector, args.min_alarms, args.max_gap, args.min_peak)
     with progress("reporting"):
-        log = Reader.of(args, detector).read(args.log).tell(args.log)
-        findings = Findings(detector, log, args.min_alarms, args.max_gap, args.min_peak)
+        reader = Reader.of(args, detector)
+        log = reader.read(args.log).tell(args.log)
+        if reader.events:
+            reader.events.warn_of_others(reader.events.matching(log.X.index))
+        findings = Findings(detector, log, rules, known=reader.events)
+        report = Report(findings, args.log.name, args.model.name)
         with replacing(args.output) as temporary:
-            page = render(findings, args.log.name, args.model.name)
-            temporary.write_text(page, encoding="utf-8", errors="replace")
-    verdict = findings.verdict
-    result = {
-        "report": args.output,
-        **asdict(verdict),
-        "rows": findings.rows,
-        "decided": findings.decided,
-        "alarms": findings.alarms,
-        "sensors": findings.leading,
-        "events": [asdict(event) for event in findings.events],
-        "quality": findings.quality,
-        "stuck": [asdict(stretch) for stretch in findings.stuck],
-        "missing": findings.missing,
-        "notes": log.notes,
-    }
-    show(result, [f"{verdict.headline}.", *verdict.details, f"Saved {args.output}"], args.json)
-    return Exit.ALARM if args.fail_on_alarm and verdict.status != "normal" else Exit.OK
+            temporary.write_text(report.html, encoding="utf-8", errors="replace")
+    result = {"report": args.output, **report.summary()}
+    known = tell_known(result) if reader.events else ()
+    show(result, [*str(report).splitlines(), *known, f"Saved {args.output}"], args.json)
+    return Exit.ALARM if args.fail_on_alarm and report.status != "normal" else Exit.OK

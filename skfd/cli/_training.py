@@ -12,7 +12,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from .._words import count, listed
-from ..report import habits
+from ..diagnosis import habits
 from ._console import progress, warn
 from ._logs import EmptyRangeError, Log, Reader
 

@@ -77,6 +77,7 @@ def make_pump(
 
     speed, valve = held(0.4, stopped), held(0.3)
     ambient = 18 + 5 * np.sin(2 * np.pi * (np.arange(n) / _DAY + rng.random()))
+    ambient += low_pass(rng.normal(0, 10, (n, 1)), 0.995, np.zeros(1))[:, 0]  # the weather
     shaft, opening = lagging(speed, 2), 50 * valve * np.where(labels == "clog", 0.85, 1)
     flow = 2 * shaft / np.sqrt(1e-4 + opening**-2.0)
     head = (flow / opening) ** 2

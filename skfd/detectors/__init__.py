@@ -5,6 +5,7 @@ Only the names in `__all__` are public. The others are shared within skfd, and m
 
 from ..training import identify
 from ._base import BaseDetector
+from ._events import group_alarms, tabulate_findings
 from ._fusion import FusionDetector
 from ._glr import GLRDetector
 from ._learned import LearnedDetector

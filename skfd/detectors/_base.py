@@ -4,11 +4,12 @@ import copy
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -25,17 +26,21 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._parameters import check_choice, check_count, check_number
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..decisions import Accumulator, Chain, Decisions
+from ..diagnosis import Explainer, Finding, Reading, distrusted
 from ..logs import Classes, Clock, Log, Targets, require_labels
-from ..training import Calibration, Design, LearnedFaults, Training, calibrate
+from ..systems import StateSpaceModel
+from ..training import Calibration, Design, History, LearnedFaults, Training, calibrate
 from ._docs import SHARED
-from ._events import tabulate_events
+from ._events import group_alarms, tabulate_events, tabulate_findings
 from ._monitor import Monitor
 
 _STEEPNESS = (
     5  # an alarm's odds grow as this power of the statistic: 32 to 1 at twice the threshold
 )
+# Kept beside the detectors, since asking one a question must not change it.
+_EXPLAINERS: "WeakKeyDictionary[BaseDetector, Explainer]" = WeakKeyDictionary()
 
 
 class BaseDetector(
@@ -214,9 +219,42 @@ class BaseDetector(
             return self._evidence(found)
 
         found = self._gather(log, evidence)
-        return tabulate_events(
-            log, found, np.vstack(shares), self._columns_of(log), groups, max_gap
-        )
+        stretches = group_alarms(log, found, np.vstack(shares), max_gap)
+        return tabulate_events(log, stretches, self._columns_of(log), groups)
+
+    def expected(self, X: ArrayLike, groups: ArrayLike | None = None) -> pd.DataFrame:
+        """Return what each sensor should have read, in its own unit, shaped like X.
+
+        Each value comes from the other sensors, less those that `sensor_faults` finds wrong, so a
+        faulty sensor drags neither its own value nor its neighbours'. It is NaN where the others
+        do not tell a sensor's level, as with an integrator. On a plant that is not linear, the
+        inputs are taken as read.
+        """
+        log = self._read(X, groups)
+        expected = self._expect(log).expected
+        return pd.DataFrame(log.layout.restore(expected), log.index, self._columns_of(log))
+
+    def sensor_faults(self, X: ArrayLike, groups: ArrayLike | None = None) -> pd.DataFrame:
+        """Return a row for each thing found wrong with a sensor. It needs no labelled faults.
+
+        The columns are the `sensor`; the `kind`, which is "offset", "drift", "stuck", "noisy" or
+        "missing"; `start` and `end` (index values, both included); `size`; and `suspects`. The
+        size is in the sensor's unit: the offset, the drift at its end, or the added noise's
+        standard deviation. Where sensors cannot be told apart, `sensor` is None and `suspects`
+        lists them. Where no sensor explains a lasting alarm, the kind is "process", and `suspects`
+        lists those in which it shows.
+        """
+        log = self._read(X, groups)
+        return tabulate_findings(log, self._findings(log), self._columns_of(log))
+
+    def sensitivity(self) -> pd.Series:
+        """Return, per sensor, the smallest lasting offset that raises an alarm in 90% of rows.
+
+        It is in the sensor's unit, and infinite if no offset does. It is found by adding offsets
+        to the kept training rows or, without those, to simulated residuals.
+        """
+        explainer = self._explainer("sensitivity")
+        return pd.Series(explainer.sensitivity, explainer.names, name="sensitivity")
 
     def with_false_alarm_rate(self, rate: float) -> Self:
         """Return a copy of this fitted detector that raises false alarms at `rate`, with no refit.
@@ -240,6 +278,39 @@ class BaseDetector(
     def monitor(self) -> Monitor:
         """Return a monitor, which decides the rows of a live log one at a time."""
         return Monitor(self)
+
+    def _explainer(self, needed_for: str | None = None) -> Explainer:
+        """The one of the present chain. With `needed_for`, it must know what to expect of a row."""
+        check_is_fitted(self)
+        explainer = _EXPLAINERS.get(self)
+        if explainer is None or explainer.chain is not self._chain:
+            names = list(
+                getattr(self, "feature_names_in_", self._names or range(self.n_features_in_))
+            )
+            history: History | None = getattr(self, "_history", None)
+            healthy = history.healthy_runs() if history else []
+            inputs = input_positions(self, names)
+            explainer = Explainer(
+                self._chain, healthy, getattr(self, "usual_", None), names, inputs
+            )
+            _EXPLAINERS[self] = explainer
+        if needed_for and explainer.expectation is None:
+            raise ValueError(
+                f"{needed_for} has no meaning for this {type(self).__name__}: how a sensor shows "
+                "in its residuals depends on the plant's trajectory, or on several detectors. Use "
+                "contributions, or a detector that learns from the log, such as PCADetector."
+            )
+        return explainer
+
+    def _findings(self, log: Log) -> list[Finding]:
+        explainer = self._explainer("sensor_faults")
+        statistics = [found.statistic for _, found in self._scan(log, isolate=False)]
+        return explainer.findings(log, np.concatenate(statistics))
+
+    def _expect(self, log: Log) -> Reading:
+        expectation = self._explainer("expected").expectation
+        assert expectation is not None
+        return expectation.trusting(log, 0, len(log.values), distrusted(self._findings(log)))
 
     def _columns_of(self, log: Log) -> list[Any]:
         known = getattr(self, "feature_names_in_", range(self.n_features_in_))
@@ -415,3 +486,17 @@ class BaseDetector(
             "magnitude": magnitude,
             "decided": found.decided,
         }
+
+
+def input_positions(detector: Any, names: Sequence[Any]) -> Ints:
+    """Where the columns lie that a fitted detector was told are inputs, or tell the mode."""
+    given: list[Any] = []
+    for each in getattr(detector, "inputs", None), getattr(detector, "operating_points", None):
+        if each is not None and not (isinstance(each, str) and each == "auto"):
+            given += [each] if isinstance(each, str | int | np.integer) else list(each)
+    if not given and isinstance(model := getattr(detector, "model", None), StateSpaceModel):
+        given = list(
+            model.input_names if {*model.input_names} <= {*names} else range(model.n_inputs)
+        )
+    texts = list(map(str, names))
+    return np.array([texts.index(k) if isinstance(k, str) else k for k in given], dtype=np.intp)

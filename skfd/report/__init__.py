@@ -1,7 +1,8 @@
-"""What a log comes to, in findings and as a page. Only the page needs matplotlib."""
+"""What a log comes to, in findings and as a page. Only the page needs matplotlib and Jinja2."""
 
-from ._description import describe, readable, sensors_of
-from ._findings import Findings, Readings
-from ._stuck import habits, usual
+from ._description import describe, hardly_watched, readable, sensors_of
+from ._findings import Findings, Readings, Rules
+from ._known import tell_known
+from ._report import Report, make_report
 
-__all__: list[str] = []
+__all__ = ["make_report"]

@@ -2,13 +2,26 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._words import count, listed, spelled
 from ..detectors import BaseDetector
+
+_RANGE = 6  # standard deviations
 
 
 def sensors_of(detector: BaseDetector) -> list[str]:
     """The names of the detector's columns; none if it was fitted on a bare array."""
     return list(getattr(detector, "feature_names_in_", ()))
+
+
+def hardly_watched(detector: BaseDetector) -> list[int]:
+    """The outputs on which an offset as wide as their whole healthy range would go unseen."""
+    explainer = detector._explainer()
+    if explainer.expectation is None:
+        return []
+    blind = np.isinf(explainer.sensitivity) | (explainer.sensitivity > _RANGE * explainer.spreads)
+    return np.setdiff1d(np.flatnonzero(blind), explainer.inputs).tolist()
 
 
 def describe(detector: BaseDetector) -> dict[str, Any]:

@@ -3,25 +3,97 @@
 import io
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from PIL import Image
 
-from ..plotting import ContributionDisplay, StatisticDisplay
-from ..plotting._text import write
-from ..plotting._timeline import Timeline, extremes, firsts_of
+from .._typing import Bools
+from ..diagnosis import stretches
+from ..plotting import ExpectedDisplay, StatisticDisplay
+from ..plotting._display import COLORS
+from ..plotting._text import name_ticks, write
+from ..plotting._timeline import Timeline, firsts_of
+from ._cards import Card
 from ._findings import Findings
 
-_TRACES = 8
 _COLUMNS = 1500
+_SHADE = "#fbe0d5"
 
 
-def statistic(findings: Findings, width: float) -> bytes:
-    """The statistic against its threshold."""
-    figure = Figure((width, 3.6), layout="constrained")
-    y = None if findings.log.y is None else findings.log.y.to_numpy(dtype=object)
-    ax = StatisticDisplay(findings.decisions, y).plot(figure.subplots()).ax_
-    legend = ax.get_legend()  # goes on top, to leave the time axis its full width
+def overview(findings: Findings, width: float) -> bytes:
+    """The statistic against its threshold and, below, where the plant was running."""
+    found, operating = findings.found, findings.detector._chain.operating
+    count = len(operating.modes) if operating else 1
+    lanes = {f"mode {k + 1}": found["mode"] == k for k in range(count if count > 1 else 0)}
+    if findings.outside.any():
+        lanes["out of range"] = findings.outside
+    heights = [3.2, *([0.2 + 0.2 * len(lanes)] if lanes else [])]
+    figure = Figure((width, 0.4 + sum(heights)), layout="constrained")
+    axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    columns = ("statistic", "threshold", "alarm", "label", "decided")
+    decisions = pd.DataFrame({name: found[name] for name in columns}, findings.index)
+    ax = StatisticDisplay(decisions, findings.y, groups=findings.groups).plot(axes[0]).ax_
+    ax.set_ylabel("distance from healthy")
+    _legend_on_top(figure, ax, int(width / 2.2))
+    if lanes:
+        time = Timeline.of(findings.index, findings.groups)
+        for k, (name, rows) in enumerate(lanes.items()):
+            color = COLORS[4] if name == "out of range" else "#505a66"
+            axes[1].broken_barh(_spans(time, rows), (k - 0.35, 0.7), color=color, lw=0.3)
+        name_ticks(axes[1].yaxis, lanes, fontsize="small")
+        axes[1].set_ylim(len(lanes) - 0.5, -0.5)
+        axes[1].spines[["top", "right"]].set_visible(False)
+        time.format(axes[1])
+        ax.label_outer()
+    return _png(figure)
+
+
+def zoom(card: Card, width: float) -> bytes:
+    """The card's sensors about its events, which are shaded."""
+    findings, reading, columns = card.findings, card.reading, card.columns
+    step = (card.span.stop - card.span.start) // (10 * _COLUMNS) + 1
+    rows = np.arange(card.span.start, card.span.stop, step) if reading is None else reading.rows
+    index, units = findings.index[rows].get_level_values(-1), findings.readings.units
+    names = [findings.names[j] for j in columns]
+    names = [
+        f"{name} ({units[name]})" if units.get(name, name) not in name else name for name in names
+    ]
+    measured = findings.log.values[rows][:, columns]
+    unknown = np.full(measured.shape, np.nan)
+    others = (
+        (unknown, unknown)
+        if reading is None
+        else (reading.expected[:, columns], reading.band[:, columns])
+    )
+    figure = Figure((width, 0.6 + 1.45 * len(columns)), layout="constrained")
+    axes = list(figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0])
+    ExpectedDisplay(*(pd.DataFrame(each, index, names) for each in (measured, *others))).plot(axes)
+    inside = np.zeros(len(rows), dtype=bool)
+    for event in card.cause.events:
+        inside[np.searchsorted(rows, event.first) : np.searchsorted(rows, event.last, "right")] = (
+            True
+        )
+    spans = _spans(Timeline.of(index, None), inside)
+    for ax in axes:
+        ax.broken_barh(
+            spans, (0, 1), transform=ax.get_xaxis_transform(), color=_SHADE, lw=1, zorder=0
+        )
+    return _png(figure)
+
+
+def _spans(time: Timeline, marked: Bools) -> list[tuple[float, float]]:
+    """The left end and the width of each stretch of marked rows, as finely as a plot shows."""
+    firsts = firsts_of(time.columns(_COLUMNS))
+    edges = np.r_[firsts, len(marked)][stretches(np.logical_or.reduceat(marked, firsts))]
+    return [(time.x[a] - time.step / 2, time.x[b - 1] - time.x[a] + time.step) for a, b in edges]
+
+
+def _legend_on_top(figure: Figure, ax: Axes, columns: int) -> None:
+    """That leaves the time axis its full width."""
+    legend = ax.get_legend()
     assert legend is not None
-    labels, columns = [text.get_text() for text in legend.get_texts()], int(width / 2.2)
+    labels = [text.get_text() for text in legend.get_texts()]
     moved = figure.legend(
         [handle for handle in legend.legend_handles if handle],
         ["-"] * len(labels),
@@ -32,48 +104,11 @@ def statistic(findings: Findings, width: float) -> bytes:
     )
     write(moved.get_texts(), labels)
     legend.remove()
-    return _png(figure)
-
-
-def contributions(findings: Findings, width: float) -> bytes:
-    """The sensors that explain the events. Alarms are weighted as in the events' table."""
-    table = findings.contributions
-    votes = table.div(table.max(axis=1).clip(lower=1e-300) ** 0.5, axis=0)
-    rows = findings.in_event if findings.events else findings.decisions["alarm"]
-    figure = Figure((width, 0.9 + 0.26 * min(table.shape[1], 8)), layout="constrained")
-    ContributionDisplay(votes, rows).plot(figure.subplots(), top=8)
-    return _png(figure)
-
-
-def readings(findings: Findings, width: float) -> bytes:
-    """The suspect sensors' own readings, with the events shaded."""
-    log, names = findings.log, findings.suspects[:_TRACES]
-    figure = Figure((width, 0.6 + 1.3 * len(names)), layout="constrained")
-    axes = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
-    time = Timeline.of(log.X.index, None)
-    columns = time.columns(_COLUMNS)
-    firsts = firsts_of(columns)
-    shaded = np.logical_or.reduceat(findings.in_event, firsts)
-    lefts, rights = time.x[firsts], time.x[np.r_[firsts[1:] - 1, -1]] + time.step
-    spans = list(zip(lefts[shaded], (rights - lefts)[shaded], strict=True))
-    for ax, name in zip(axes, names, strict=True):
-        values = log.X.iloc[:, log.names.index(name)].to_numpy()
-        rows = extremes(np.flatnonzero(~np.isnan(values)), columns, values)
-        breaks = np.diff(np.cumsum(time.starts | np.isnan(values))[rows]) > 0
-        cuts = 1 + np.flatnonzero(breaks & (np.diff(columns[rows]) > 1))
-        ax.plot(*(np.insert(v[rows], cuts, np.nan) for v in (time.x, values)), lw=0.8, c="#1f4e79")
-        for stretch in (stretch for stretch in findings.stuck if stretch.sensor == name):
-            held = list(stretch.rows)
-            ax.plot(time.x[held], values[held], lw=2, c="#c2361b")
-        across = ax.get_xaxis_transform()
-        ax.broken_barh(spans, (0, 1), transform=across, color="#fbe0d5", lw=1, zorder=0)
-        write([ax.set_title("", loc="left", size="medium")], [name], longest=int(9 * width))
-        ax.spines[["top", "right"]].set_visible(False)
-    time.format(axes[-1])
-    return _png(figure)
 
 
 def _png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=160, metadata={"Software": None})
-    return buffer.getvalue()
+    """With a palette, which makes the file a third the size."""
+    raw, packed = io.BytesIO(), io.BytesIO()
+    figure.savefig(raw, format="png", dpi=150, pil_kwargs={"compress_level": 0})
+    Image.open(raw).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(packed, "png")
+    return packed.getvalue()

@@ -1,19 +1,23 @@
-"""What a log comes to: its events, the verdict on them, and how far to trust its data."""
+"""What a log comes to: its events and their causes, its sensors' faults, and its data's quality."""
 
-from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from .._words import count, duration, listed, moment, share
-from ..detectors import BaseDetector
-from ._description import describe
-from ._stuck import Stuck, find_stuck
+from .._typing import Bools, Floats
+from ..decisions import EWMA_CEILING, Decisions
+from ..detectors import BaseDetector, group_alarms
+from ..diagnosis import JUMPS, OUTSIDE, Finding
+from ..io._events import Events
 
 _LARGELY = 0.25  # of the readings, beyond the share that training lacked
+_EXPLAINED = 30  # the gravest lasting alarms, for which a sensor is looked for
+_SPOILED = 0.8  # an event is a dropout's doing if this share of its alarms come from that
+_LOUDEST = np.log(100)  # what one row counts for at most, so that duration matters more than peaks
 
 
 @dataclass
@@ -25,160 +29,163 @@ class Readings:
     y: pd.Series | None
     names: list[str]
     notes: list[str]
+    units: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Event:
-    """A stretch of alarms. `peak` and `level`, their median, are in thresholds."""
-
-    start: Any
-    end: Any
-    length: Any
-    alarms: int
-    peak: float
-    level: float
-    labels: list[Any]
-    sensors: list[str]
-    ongoing: bool
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """`status` is "abnormal", "undecided", "impaired", "doubtful" or "normal"."""
-
-    status: str
-    headline: str
-    details: list[str]
-
-
-class Findings:
+class Rules:
     """Alarms up to `max_gap` rows apart form one event, if there are `min_alarms` of them.
 
     Healthy rows alarm too, about a window's length at a time. The defaults leave those out.
     Fewer alarms count if they reach `min_peak` thresholds, which chance does not.
     """
 
+    min_alarms: int
+    max_gap: int
+    min_peak: float
+
+    @classmethod
+    def of(
+        cls, detector: BaseDetector, min_alarms: int | None, max_gap: int | None, min_peak: float
+    ) -> "Rules":
+        window = detector.window_length_
+        min_alarms = max(10, 2 * window) if min_alarms is None else min_alarms
+        return cls(min_alarms, max(3, window // 2) if max_gap is None else max_gap, min_peak)
+
+
+@dataclass(frozen=True)
+class Event:
+    """A stretch of alarms in the rows `first` to `last`. `peak` and `level`, their median, are in
+    thresholds. `gravity` grows with their number and, slowly, with their level."""
+
+    first: int
+    last: int
+    alarms: int
+    peak: float
+    level: float
+    labels: list[Any]
+    leading: tuple[int, ...]
+    gravity: float
+
+
+@dataclass
+class Cause:
+    """Events that have the same label and leading sensor, and the sensor faults found in them."""
+
+    events: list[Event]
+    faults: list[Finding] = field(default_factory=list)
+
+    @property
+    def gravest(self) -> Event:
+        return max(self.events, key=lambda event: event.gravity)
+
+
+class Findings:
+    """All rows are those of `log.values`, in which each machine's lie together."""
+
     def __init__(
         self,
         detector: BaseDetector,
-        log: Readings,
-        min_alarms: int | None,
-        max_gap: int | None,
-        min_peak: float,
+        readings: Readings,
+        rules: Rules,
+        groups: ArrayLike | None = None,
+        known: Events | None = None,
     ) -> None:
-        self.detector, self.log, self.min_peak = detector, log, min_peak
-        self._readings = log.X.set_axis(log.names, axis=1)
-        self._usual = getattr(detector, "usual_", {})
-        window = detector.window_length_
-        self.min_alarms = max(10, 2 * window) if min_alarms is None else min_alarms
-        self.max_gap = max(3, window // 2) if max_gap is None else max_gap
-        self.decisions = detector.diagnose(log.X)
-        self.contributions = detector.contributions(log.X).set_axis(log.names, axis=1)
-        self.rows = len(log.X)
-        self.decided = int(self.decisions["decided"].sum())
-        self.alarms = int(self.decisions["alarm"].sum())
-        self.in_event = np.zeros(self.rows, dtype=bool)
-        self.events = self._events()
-        self.scattered = self.alarms - int(self.in_event.sum())
+        self.detector, self.readings, self.rules, self.known = detector, readings, rules, known
+        self.log, self.explainer = detector._read(readings.X, groups), detector._explainer()
+        self.names, sources = readings.names, self.log.layout.sources()
+        self.index = readings.X.index[sources]
+        self.groups = None if groups is None else np.asarray(groups)[sources]
+        self.y = None if readings.y is None else readings.y.to_numpy(dtype=object)[sources]
+        shares: list[Floats] = [np.empty((0, len(self.names)))]
 
-    def _events(self) -> list[Event]:
-        table = self.detector.events(self.log.X, max_gap=self.max_gap)
-        alarms, ends = np.flatnonzero(self.decisions["alarm"]), table["alarms"].cumsum()
-        names = dict(zip(self.log.X.columns, self.log.names, strict=True))
-        index, events = self.decisions.index, []
-        step = (
-            (index[1:] - index[:-1]).to_series().median() if self.rows > 1 else index[0] - index[0]
+        def evidence(found: Decisions) -> dict[str, Any]:
+            shares.append(detector._chain.contributions(found.residuals[found.alarm]))
+            at = found.deviations
+            place = {"mode": at.mode, "beyond": at.beyond} if at else {}
+            return detector._evidence(found) | place
+
+        self.found = detector._gather(self.log, evidence)
+        self.level = self.found["statistic"] / detector.threshold_
+        self.rows, restore = len(readings.X), self.log.layout.restore
+        self.decided, self.alarms = (
+            int(restore(self.found[k]).sum()) for k in ("decided", "alarm")
         )
-        gross = table["peak"] >= self.min_peak * self.detector.threshold_
-        for found in table[gross | (table["alarms"] >= self.min_alarms)].itertuples():
-            rows = alarms[ends[found.Index] - found.alarms : ends[found.Index]]
-            self.in_event[rows] = True
-            decisions = self.decisions.iloc[rows]
-            votes = decisions["label"].value_counts()
-            common = votes.index[votes >= min(votes.max(), len(rows) / 10)]
-            event = Event(
-                start=found.start,
-                end=found.end,
-                length=found.end - found.start + step,
-                alarms=found.alarms,
-                peak=found.peak / self.detector.threshold_,
-                level=decisions["statistic"].median() / self.detector.threshold_,
-                labels=[label for label in decisions["label"].unique().tolist() if label in common],
-                sensors=[names[column] for column in found.sensors],
-                ongoing=bool(self.rows - 1 - rows[-1] <= self.max_gap),
-            )
-            events.append(event)
+        self.faults = self.explainer.findings(self.log, self.found["statistic"], _EXPLAINED)
+        jumps = [fault.stretch for fault in self.faults if fault.kind in JUMPS]
+        self.dropouts = [
+            j for j in jumps if self.level[j.first : j.last + 1].max() >= rules.min_peak
+        ]
+        self.events = self._events(np.vstack(shares))
+        self.scattered = self.alarms - sum(event.alarms for event in self.events)
+
+    def _events(self, shares: Floats) -> list[Event]:
+        """The events, less those that dropouts and spikes make."""
+        rows, rules, chain = np.flatnonzero(self.found["alarm"]), self.rules, self.detector._chain
+        spoiled = np.zeros(len(self.level), dtype=bool)
+        echo = chain.generator.length + int(EWMA_CEILING * (chain.memory or 0))
+        for each in self.dropouts:
+            spoiled[each.first : each.last + echo] = True
+        shares[spoiled[rows]] = 0
+        table, events = group_alarms(self.log, self.found, shares, rules.max_gap), []
+        gross = table["peak"] >= rules.min_peak * chain.threshold
+        for each in table[gross | (table["alarms"] >= rules.min_alarms)].itertuples():
+            own = rows[
+                np.searchsorted(rows, each.first) : np.searchsorted(rows, each.last, "right")
+            ]
+            if spoiled[own].mean() >= _SPOILED:
+                continue
+            labels, levels = pd.Series(self.found["label"][own]), self.level[own]
+            votes = labels.value_counts()
+            common = votes.index[votes >= min(votes.max(), len(own) / 10)]
+            named = [label for label in labels.unique().tolist() if label in common]
+            gravity = np.log(levels[~spoiled[own]]).clip(max=_LOUDEST).sum()
+            facts = levels.max(), np.median(levels), named, each.leading, gravity
+            events.append(Event(each.first, each.last, each.alarms, *facts))
         return events
 
-    @property
-    def names_faults(self) -> bool:
-        """Whether a label says more than that there is an alarm."""
-        return len(self.detector.fault_labels_) > 0
-
     @cached_property
-    def ranked(self) -> list[Event]:
-        """The events, gravest first: long and far over the threshold."""
-        return sorted(self.events, key=lambda event: -event.alarms * np.log(event.level))
+    def causes(self) -> list[Cause]:
+        """The events by cause, the gravest cause first."""
+        causes: list[Cause] = []
+        for event in self.events:
+            for cause in sorted(causes, key=lambda cause: -cause.events[-1].last):
+                if self._alike(event, cause.events[-1]):
+                    cause.events.append(event)
+                    break
+            else:
+                causes.append(Cause([event]))
+        for cause in causes:
+            cause.faults = [f for f in self.faults if any(_explains(f, e) for e in cause.events)]
+        return sorted(causes, key=lambda cause: -sum(event.gravity for event in cause.events))
+
+    def _alike(self, event: Event, earlier: Event) -> bool:
+        """Whether the same sensor leads both, or they share one and follow closely."""
+        close = event.first - earlier.last < max(e.last - e.first for e in (event, earlier)) / 2
+        led = (
+            {*event.leading} & {*earlier.leading}
+            if close
+            else event.leading[:1] == earlier.leading[:1]
+        )
+        same_machine = self.machine(event.first) == self.machine(earlier.first)
+        return bool(led and same_machine and {*event.labels} & {*earlier.labels})
 
     @cached_property
     def leading(self) -> list[str]:
-        """The leading sensors of the events, gravest event first."""
-        return list(dict.fromkeys(name for event in self.ranked for name in event.sensors))
+        """The leading sensors of the events, gravest cause first."""
+        events = (event for cause in self.causes for event in (cause.gravest, *cause.events))
+        return list(dict.fromkeys(self.names[j] for event in events for j in event.leading))
 
     @cached_property
-    def suspects(self) -> list[str]:
-        """The sensors to plot: the gravest event's leader, then those that lead most events."""
-        firsts = [name for event in self.ranked for name in event.sensors[:1]]
-        often = [name for name, _ in Counter(firsts).most_common()]
-        patchy = [name for name, part in self.missing.items() if part < 1]
-        stuck = [stretch.sensor for stretch in self.stuck]
-        return list(dict.fromkeys([*firsts[:1], *often, *stuck, *patchy, *self.leading]))
-
-    @cached_property
-    def verdict(self) -> Verdict:
-        rate = self.detector.false_alarm_rate
-        details = [
-            self._tell(e, "The gravest" if self.events[1:] else "It") for e in self.ranked[:1]
-        ]
-        if self.events and self.events[0] is not self.ranked[0]:
-            details.append(self._tell(self.events[0], "The first"))
-        if any(event.alarms < self.min_alarms and not event.ongoing for event in self.events):
-            details.append(
-                "A short event need not be over: an offset on a slow sensor raises alarms only "
-                "as it begins, and can go on after they end. Check that the reading came back."
-            )
-        if self.stuck:
-            details.append(f"Stopped changing, so perhaps stuck: {self.tell_stuck(4)}.")
-        if self.missing:
-            holes = listed(f"{name} ({share(part)})" for name, part in self.missing.items())
-            details.append(f"Readings are largely missing, so faults can go unseen: {holes}.")
-        if self.decided:
-            details.append(
-                f"{share(self.alarms / self.decided)} of the checked rows raised an alarm; about "
-                f"{100 * rate:g}% do when the plant is healthy."
-            )
-        if self.decided < 0.9 * self.rows:
-            unchecked = share(1 - self.decided / self.rows)
-            details.append(f"{unchecked} of the rows could not be checked: see the data quality.")
-        if self.events:
-            periods = count(len(self.events), "period")
-            return Verdict("abnormal", f"Abnormal behaviour in {periods}", details)
-        if self.decided < self.rows / 2:
-            return Verdict(
-                "undecided", "No verdict: too little of the log could be checked", details
-            )
-        if impaired := {*self.missing, *(stretch.sensor for stretch in self.stuck)}:
-            kinds = ["stuck"] * bool(self.stuck) + ["largely missing"] * bool(self.missing)
-            headline = f"Check the instruments: {count(len(impaired), 'sensor')}"
-            return Verdict("impaired", f"{headline} {' or '.join(kinds)}", details)
-        if self.alarms > 2 * rate * self.decided + min(self.min_alarms, self.decided / 4):
-            return Verdict("doubtful", "More alarms than usual, but none that last", details)
-        return Verdict("normal", "No sign of a lasting fault", details)
+    def stuck(self) -> list[Finding]:
+        """The stretches in which a sensor stood still, longest first."""
+        stuck = [fault for fault in self.faults if fault.kind == "stuck"]
+        return sorted(stuck, key=lambda fault: fault.first - fault.last)
 
     @cached_property
     def quality(self) -> dict[str, dict[str, Any]]:
         """The columns with missing readings or with one value throughout, worst first."""
-        X = self._readings
+        X = pd.DataFrame(self.log.layout.restore(self.log.values), columns=self.names, copy=False)
         table = pd.DataFrame({"missing": X.isna().mean(), "constant": X.min() == X.max()})
         table = table[(table["missing"] > 0) | table["constant"]]
         return table.sort_values("missing", ascending=False, kind="stable").to_dict("index")
@@ -186,30 +193,51 @@ class Findings:
     @cached_property
     def missing(self) -> dict[str, float]:
         """The share of missing readings, where it is far over that in training."""
-        usual = self._usual.get("missing", {})
+        known = (self.explainer.habits or {}).get("missing", {})
+        usual = {
+            name: known.get(key, 0)
+            for name, key in zip(self.names, self.explainer.names, strict=True)
+        }
         shares = {name: facts["missing"] for name, facts in self.quality.items()}
-        return {name: part for name, part in shares.items() if part > usual.get(name, 0) + _LARGELY}
+        return {name: part for name, part in shares.items() if part > usual[name] + _LARGELY}
 
     @cached_property
-    def stuck(self) -> list[Stuck]:
-        """The stretches in which a sensor stood still, longest first. An input may well do so."""
-        names = self.log.names
-        inputs = [k if isinstance(k, str) else names[k] for k in describe(self.detector)["inputs"]]
-        sensors = self._readings.drop(columns=inputs, errors="ignore")
-        found = find_stuck(sensors, self._usual.get("pause"))
-        return sorted(found, key=lambda stretch: -stretch.readings)
+    def outside(self) -> Bools:
+        """The rows whose inputs lie outside their training range."""
+        inputs = self.explainer.inputs
+        if "beyond" in self.found:
+            return np.asarray(self.found["beyond"] > OUTSIDE**2)
+        if not self.explainer.healthy:
+            return np.zeros(len(self.level), dtype=bool)
+        seen = pd.DataFrame(np.vstack(self.explainer.healthy)[:, inputs])
+        low, high = (seen.min() - seen.std()).to_numpy(), (seen.max() + seen.std()).to_numpy()
+        values = self.log.values[:, inputs]  # a linear model holds well beyond its rows
+        return np.asarray(((values < low) | (values > high)).any(axis=1))
 
-    def tell_stuck(self, limit: int) -> str:
-        """The longest stretches, with the sensors that share one together."""
-        spans: dict[str, list[str]] = {}
-        for stretch in self.stuck:
-            end = "the end" if stretch.ongoing else moment(stretch.end)
-            spans.setdefault(f"{moment(stretch.start)} to {end}", []).append(stretch.sensor)
-        return listed((f"{listed(names)} ({span})" for span, names in spans.items()), limit)
+    def machine(self, row: int) -> tuple[Any, ...]:
+        """The outer index values of a row."""
+        return self.index[row][:-1] if self.index.nlevels > 1 else ()
 
-    def _tell(self, event: Event, subject: str) -> str:
-        end = f"{moment(event.end)}{', the end of the log' if event.ongoing else ''}"
-        text = f"{subject} lasted {duration(event.length)}, from {moment(event.start)} to {end}."
-        if self.names_faults:
-            text += f" It looks like {', then '.join(map(str, event.labels))}."
-        return f"{text} Look first at {listed(event.sensors)}." if event.sensors else text
+    def is_ongoing(self, last: int) -> bool:
+        """Whether a stretch that ends in this row reaches the end of its machine's log."""
+        after = last + self.rules.max_gap + 1
+        return after >= len(self.level) or self.machine(after) != self.machine(last)
+
+    def length(self, first: int, last: int) -> Any:
+        """How long the rows last: in the index's own terms, or else in rows."""
+        times, clock = self._times, self.log.clock
+        if times.dtype.kind not in "iufmM" or not times[first] <= times[last]:
+            return last - first + 1
+        step = clock.sampling.step if clock else 0
+        span = times[last] - times[first]
+        return span + (pd.Timedelta(seconds=step) if times.dtype.kind in "mM" else type(span)(step))
+
+    @cached_property
+    def _times(self) -> pd.Index:
+        return self.index.get_level_values(-1)
+
+
+def _explains(fault: Finding, event: Event) -> bool:
+    overlap = fault.first <= event.last and event.first <= fault.last
+    idle = fault.kind in ("missing", *JUMPS)
+    return overlap and not idle and (fault.kind != "stuck" or fault.columns[0] in event.leading)

@@ -1,162 +1,110 @@
-"""The report as one HTML page that needs no other file."""
+"""The report as one HTML page that needs no other file. The template escapes all text."""
 
 import base64
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from html import escape
-from importlib import resources
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
 
 from .._version import __version__
-from .._words import count, duration, listed, moment, share
-from ._description import describe, readable
-from ._figures import contributions, readings, statistic
-from ._findings import Event, Findings
+from .._words import amount, count, duration, joined, listed, moment, share
+from ._cards import Card, tell_fault
+from ._description import describe, hardly_watched, readable
+from ._figures import overview, zoom
+from ._findings import Findings
+from ._known import match_known, tell_known
+from ._verdict import Verdict
 
-_MAX_EVENTS = 50
-_MAX_COLUMNS = 20
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-
-
-def render(findings: Findings, log_name: str, model_name: str) -> str:
-    """The page. All text reaches it through `_tag`, `_table` or `_figure`, which escape it."""
-    index, verdict = findings.decisions.index, findings.verdict
-    span = f"{moment(index.min())} to {moment(index.max())}"
-    style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
-    model = {"file": model_name, **readable(describe(findings.detector))}
-    lines = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        _tag("title", f"{log_name}: {verdict.headline}"),
-        f"<style>\n{style}</style>\n</head>\n<body>",
-        f'<header id="verdict" class="{verdict.status}">',
-        _tag("h1", verdict.headline),
-        *(_tag("p", detail) for detail in verdict.details),
-        _tag("small", f"{log_name}, {span}"),
-        "</header>",
-        *_section("events", "Events", _events(findings)),
-        *_section("timeline", "Over time", _timeline(findings)),
-        *_section("sensors", "Leading sensors", _sensors(findings)),
-        *_section("quality", "Data quality", _quality(findings)),
-        *_section("model", "Model", ["<dl>", *_definitions(model), "</dl>"]),
-        _tag("footer", f"Made by skfd {__version__}"),
-        "</body>\n</html>\n",
-    ]
-    return "\n".join(lines)
+_LISTED = 20  # rows of a table, beyond which the rest are folded away or left out
+_PAGES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__, ""),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_PAGES.filters |= {"counted": count, "moment": moment, "share": share, "listed": listed}
 
 
-def _events(findings: Findings) -> Iterator[str]:
-    shown = {id(event) for event in findings.ranked[:_MAX_EVENTS]}
-    if shown:
-        rows = [_event(findings, event) for event in findings.events if id(event) in shown]
-        yield _table(list(rows[0]), [list(row.values()) for row in rows])
-    if len(findings.events) > len(shown):
-        yield _tag("p", f"These are the {len(shown)} gravest of {len(findings.events):,} events.")
-    rule = f"An event is a stretch of at least {count(findings.min_alarms, 'alarm')}"
-    rule += f", or one that reaches {findings.min_peak:g} times the threshold"
-    text = f"{rule}." if shown else f"None. {rule}."
-    if shown:
-        text += " Its level is the test statistic, as a multiple of the alarm threshold."
-    if findings.scattered:
-        text += f" Shorter stretches hold {count(findings.scattered, 'alarm')}."
-    yield _tag("p", text)
-
-
-def _event(findings: Findings, event: Event) -> dict[str, str]:
-    labels = {"Looks like": ", then ".join(map(str, event.labels))}
-    return {
-        "Start": moment(event.start),
-        "End": moment(event.end) + (" (still on)" if event.ongoing else ""),
-        "Length": duration(event.length),
-        "Alarms": f"{event.alarms:,}",
-        "Level": f"{_times(event.level)}, peak {_times(event.peak)}",
-        **(labels if findings.names_faults else {}),
-        "Leading sensors": listed(event.sensors),
-    }
-
-
-def _times(ratio: float) -> str:
-    return f"{ratio:.1f}×" if ratio < 10 else f"{ratio:,.0f}×" if ratio < 1e6 else "over a million×"
-
-
-def _timeline(findings: Findings) -> Iterator[str]:
-    yield _figure(
-        statistic,
-        findings,
-        "How far the readings are from healthy behaviour. A row above the dashed line is an alarm.",
+def render(
+    findings: Findings, verdict: Verdict, cards: Sequence[Card], log_name: str, model_name: str
+) -> str:
+    """The page."""
+    times, model = findings.index.get_level_values(-1), readable(describe(findings.detector))
+    return _PAGES.get_template("report.html").render(
+        findings=findings,
+        verdict=verdict,
+        log_name=log_name,
+        span=f"{moment(times.min())} to {moment(times.max())}",
+        cards=[(card, _figure(zoom, card) if card.columns else None) for card in cards],
+        others=list(_other_causes(findings, len(cards))),
+        known=list(tell_known(match_known(findings))) if findings.known else [],
+        overview=_figure(overview, findings),
+        sensitivity=_sensitivity(findings),
+        instruments=list(_instruments(findings)),
+        model={name: value for name, value in {"file": model_name, **model}.items() if value},
+        most=_LISTED,
+        version=__version__,
     )
 
 
-def _sensors(findings: Findings) -> Iterator[str]:
-    if findings.events or findings.verdict.status == "doubtful":
-        yield _figure(
-            contributions,
-            findings,
-            "The sensors that disagree most with the others during the alarms. They show where to "
-            "look, which need not be the cause: sensors that move together share the blame.",
+def _other_causes(findings: Findings, shown: int) -> Iterator[dict[str, str]]:
+    for cause in findings.causes[shown : shown + _LISTED]:
+        first, last, card = cause.events[0].first, cause.events[-1].last, Card.of(findings, cause)
+        yield {
+            "Start": moment(findings.index[first]),
+            "End": moment(findings.index[last]) + " (still on)" * findings.is_ongoing(last),
+            "Longest stretch": duration(findings.length(cause.gravest.first, cause.gravest.last)),
+            **({"Looks like": card.looks_like} if card.looks_like else {}),
+            "Leading sensors": listed(findings.names[j] for j in cause.gravest.leading),
+        }
+
+
+def _sensitivity(findings: Findings) -> list[dict[str, str]]:
+    """A row per sensor, the least well watched first, and the inputs last."""
+    explainer, rows = findings.explainer, []
+    if explainer.expectation is None:
+        return []
+    sizes, blind = explainer.sensitivity, hardly_watched(findings.detector)
+    ratios = (pd.Series(sizes) / explainer.spreads).mask(np.isinf(sizes), np.inf)
+    for j in sorted(
+        range(len(sizes)), key=lambda j: (j in explainer.inputs, -np.nan_to_num(ratios[j]))
+    ):
+        name = findings.names[j]
+        size = amount(sizes[j], findings.readings.units.get(name, ""))
+        remark = "an input" if j in explainer.inputs else "hardly watched" if j in blind else ""
+        if not remark and 0 < ratios[j] < np.inf:
+            remark = f"{amount(ratios[j])} times its usual spread"
+        rows.append(
+            {
+                "Sensor": name,
+                "Smallest offset found": "none"
+                if np.isinf(sizes[j])
+                else size
+                if sizes[j]
+                else "any",
+                "That is": remark,
+            }
         )
-    else:
-        yield _tag("p", "There is no event to explain.")
-    if findings.suspects:
-        caption = "Readings of the sensors to check. Events are shaded, and stuck readings are red."
-        yield _figure(readings, findings, caption)
+    return rows
 
 
-def _quality(findings: Findings) -> Iterator[str]:
-    text = f"{findings.decided:,} of {count(findings.rows, 'row')} were checked."
-    if findings.decided < findings.rows:
-        text += " The others come just after the start or a gap, or lack too many readings."
-    yield _tag("p", text)
-    for note in findings.log.notes:
-        yield _tag("p", f"The log{' ' if note.startswith(('has ', 'lacks ')) else ': '}{note}")
-    quality = findings.quality
-    holes = [(name, share(facts["missing"])) for name, facts in quality.items() if facts["missing"]]
-    if holes:
-        yield _table(["Sensor", "Readings missing"], holes[:_MAX_COLUMNS])
-    if rest := [name for name, _ in holes[_MAX_COLUMNS:]]:
-        yield _tag("p", f"Readings are also missing from {listed(rest, _MAX_COLUMNS)}.")
-    if not holes:
-        yield _tag("p", "No reading is missing.")
-    if findings.stuck:
-        yield _tag("p", f"Stopped changing, so perhaps stuck: {findings.tell_stuck(_MAX_COLUMNS)}.")
-    if constant := [name for name, facts in quality.items() if facts["constant"]]:
-        yield _tag("p", f"Never changed: {listed(constant, _MAX_COLUMNS)}.")
+def _instruments(findings: Findings) -> Iterator[str]:
+    """A line for each sensor's dropouts and spikes, and for each long pause or gap."""
+    by_sensor: dict[tuple[int, str], list[int]] = {}
+    for each in findings.dropouts:
+        by_sensor.setdefault((each.column, each.kind), []).append(each.first)
+    for (j, kind), rows in by_sensor.items():
+        times = joined((moment(findings.index[row]) for row in rows), 3)
+        farthest = max(findings.log.values[rows, j], key=abs)
+        name = findings.names[j]
+        yield f"{name} had {count(len(rows), kind)}, reading as far off as {farthest:.3g}: {times}."
+    missing = [fault for fault in findings.faults if fault.kind == "missing"]
+    yield from (f"{tell_fault(findings, fault)}." for fault in [*findings.stuck, *missing])
 
 
-def _definitions(fields: dict[str, object]) -> list[str]:
-    return [_tag("dt", name) + _tag("dd", value) for name, value in fields.items() if value]
-
-
-def _section(name: str, title: str, parts: Iterable[str]) -> list[str]:
-    return [f'<section id="{name}">', _tag("h2", title), *parts, "</section>"]
-
-
-def _tag(name: str, text: object) -> str:
-    return f"<{name}>{escape(str(text))}</{name}>"
-
-
-def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Each cell carries its heading, for narrow screens to show beside it."""
-    lines = [
-        "".join(
-            f'<td data-head="{escape(head)}">{escape(cell)}</td>'
-            for head, cell in zip(heads, row, strict=True)
-        )
-        for row in rows
-    ]
-    head = "".join(_tag("th", head) for head in heads)
-    body = "".join(f"<tr>{line}</tr>\n" for line in lines)
-    kind = "wide" if len(heads) > 2 else "slim"
-    return f'<table class="{kind}"><thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table>'
-
-
-def _figure(draw: Callable[[Findings, float], bytes], findings: Findings, caption: str) -> str:
+def _figure(draw: Callable[[Any, float], bytes], subject: Any) -> list[str]:
     """Drawn twice, so that its text is readable on a phone too."""
-    wide, narrow = (
-        f"data:image/png;base64,{base64.b64encode(draw(findings, inches)).decode()}"
-        for inches in (10, 4.6)
-    )
-    return (
-        f'<figure><picture><source media="(max-width: 640px)" srcset="{narrow}">'
-        f'<img src="{wide}" alt="{escape(caption)}"></picture>'
-        f"{_tag('figcaption', caption)}</figure>"
-    )
+    return [base64.b64encode(draw(subject, inches)).decode() for inches in (10, 4.6)]

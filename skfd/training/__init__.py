@@ -4,6 +4,7 @@ Only the names in `__all__` are public. The others are shared within skfd, and m
 """
 
 from ._calibration import Calibration, Tail, calibrate
+from ._cleaned_log import Excerpt
 from ._data import Training
 from ._design import Design
 from ._faults import LearnedFaults

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._typing import Bools, Floats
 from ..logs import Log
+from ._cleaned_log import Excerpt
 from ._data import Training
 
 _BLOCK = 500  # rows: long against windows and filters, and short against a way of running
@@ -39,6 +40,18 @@ class Rows:
     seen: int = 0
     drawn: int = 0
     blocks: tuple[Block, ...] = ()
+
+    def joined(self) -> Excerpt:
+        """The blocks end to end. A run goes on from one to the next if none was left out there."""
+        ends = [-1, *(block.first + len(block.values) for block in self.blocks)]
+        return Excerpt.join(
+            [
+                Excerpt(
+                    block.values, np.r_[block.starts[0] or block.first != end, block.starts[1:]]
+                )
+                for block, end in zip(self.blocks, ends, strict=False)
+            ]
+        )
 
 
 @dataclass(frozen=True)
@@ -80,16 +93,14 @@ class History:
 
     def training(self, like: Log) -> Training:
         """The kept rows as one log, with the names and the clock of `like`."""
-        values, starts, classes = [], [], []
-        for k, rows in enumerate(self.classes):
-            end = -1
-            for block in rows.blocks:
-                values.append(block.values)
-                starts.append(np.r_[block.starts[0] or block.first != end, block.starts[1:]])
-                classes.append(np.full(len(block.values), k))
-                end = block.first + len(block.values)
-        log = like.with_rows(np.vstack(values), np.concatenate(starts))
-        return Training.of(log, np.concatenate(classes))
+        parts = [rows.joined() for rows in self.classes]
+        log = like.with_rows(*Excerpt.join(parts))
+        return Training.of(log, np.repeat(range(len(parts)), [len(part.values) for part in parts]))
+
+    def healthy_runs(self) -> list[Floats]:
+        """The kept healthy rows, run by run."""
+        values, starts = self.classes[0].joined()
+        return np.split(values, np.flatnonzero(starts)[1:])
 
 
 def _plan(
@@ -107,6 +118,7 @@ def _plan(
     order = np.argsort(rank)
     kept = np.zeros(len(order), dtype=bool)
     kept[order] = (size[order].cumsum() - size[order] < most) & (rank[order] < 0)
+    kept[order[:1]] = True
     blocks = tuple(block for block, keep in zip(rows.blocks, kept, strict=False) if keep)
     new = kept[len(old) :]
     return Rows(rows.label, seen, rows.drawn + len(firsts), blocks), list(

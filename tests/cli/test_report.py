@@ -97,9 +97,9 @@ def test_a_sensor_that_leads_several_events_is_plotted(cli, noise, monkeypatch):
     noise.loc[np.r_[700:720, 800:820], "f"] += 30
     noise.to_csv("log.csv", index=False)
     drawn = []
-    monkeypatch.setattr("skfd.report._page._figure", lambda _, found, __: drawn.append(found) or "")
+    monkeypatch.setattr("skfd.report._page._figure", lambda _, subject: drawn.append(subject) or "")
     cli("report", "m", "log.csv", "-o", "page.html")
-    assert "f" in drawn[-1].suspects[:2]
+    assert [sorted(card.columns) for card in drawn[:-1]] == [[0, 1, 2], [3, 4], [5]]
 
 
 @pytest.mark.parametrize("name", ["Time (sec)", "Time [ms]", "Time_s", "Time in s", "Time"])
@@ -182,7 +182,10 @@ def test_the_page_in_a_browser(page, tmp_path):
 def test_the_historian_failure_is_flagged(cli, public_data, no_plots):
     log = public_data / "exports/historian.csv"
     cli("fit", log, "--start=2017-12-24 12:00", "--end=2018-01-02", "-om")
-    events = pd.DataFrame(cli("report", "m", log, "-o", "page.html", "--json").json["events"])
+    found = cli("report", "m", log, "-o", "page.html", "--json").json
+    assert "from 2018-01-02 06:0" in found["details"][0]
+    assert "tag62" in {each["sensor"] for each in found["dropouts"]} - {*found["sensors"]}
+    events = pd.DataFrame(found["events"])
     assert len(events)
     failure = events[events["start"].between("2018-01-02T06:00", "2018-01-02T09:00")]
     assert {"tag75", "tag82"} & {*failure["sensors"].iloc[0]}

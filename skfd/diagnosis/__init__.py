@@ -1,0 +1,12 @@
+"""What is wrong with which sensor, in its own unit, and what a detector cannot see.
+
+Only the names in `__all__` are public. The others are shared within skfd, and may change.
+"""
+
+from ._blame import PROCESS
+from ._expectation import OUTSIDE, Reading
+from ._explainer import Explainer
+from ._faults import Finding, distrusted
+from ._idle import JUMPS, IdleWatch, habits, stretches, usual
+
+__all__: list[str] = []

@@ -1,0 +1,173 @@
+"""What each sensor should have read, given all the others."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._typing import Bools, Floats, Ints
+from ..decisions import Chain, Decisions
+from ..residuals import Deviations, LinearGenerator, OperatingPoints
+from ..windows import spread_ranges
+from ._idle import Stretch
+
+_SETTLING = 120  # rows before a stretch that filters and accumulators get to run
+# How wrong a sensor may be, in its own noise: row by row, and by an offset over the whole window.
+_WILD, _OFFSET = 1e2, 1e4
+N_SAMPLED, _SAMPLED_ROWS = 60, 9000  # stretches, and their rows, that show a fault's course
+OUTSIDE = 0.1  # of an input's standard deviation, from which it is outside its training range
+_BLIND = 0.8  # a sensor's level is unknown if less than this share of an offset shows
+
+
+class Runs(Protocol):
+    """Rows, with the first of each run marked."""
+
+    @property
+    def values(self) -> Floats: ...
+    @property
+    def starts(self) -> Bools: ...
+
+
+class Reading(NamedTuple):
+    """Some rows as the chain sees them. All but the first two have a column per sensor.
+
+    `band` is the standard deviation of a healthy reading about `expected`. `shares` is how much of
+    the row's misfit each sensor alone explains.
+    """
+
+    rows: Ints
+    alarm: Bools
+    expected: Floats
+    band: Floats
+    shares: Floats
+
+    @classmethod
+    def join(cls, parts: Sequence["Reading"]) -> "Reading":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """Reads a log through a chain whose residuals are linear in the readings."""
+
+    chain: Chain
+
+    @property
+    def suspects(self) -> Ints:
+        """The columns that can be found wrong. At an operating point, the inputs are a given."""
+        if self.chain.operating:
+            told = self.chain.operating.outputs
+        else:
+            told = np.flatnonzero(np.isfinite(self._corrections).all(axis=1))
+        frozen = self.chain.frozen
+        return np.union1d(told, frozen.columns[frozen.moves > 0])
+
+    def read(self, log: Runs, first: int, stop: int, blanks: Iterable[Stretch] = ()) -> Reading:
+        """The rows `first:stop`, with no regard to the readings in the `blanks`."""
+        lead = max(first - self.chain.generator.length - _SETTLING * self._remembers, 0)
+        values = log.values[lead:stop].astype(np.float64)
+        for blank in blanks:
+            values[max(blank.first - lead, 0) : max(blank.last + 1 - lead, 0), blank.column] = (
+                np.nan
+            )
+        parts = [
+            Reading(
+                np.arange(rows.start, rows.stop) + lead,
+                found.alarm,
+                *self._judge(values[rows], found),
+            )
+            for rows, found in self._plain.scan(values, log.starts[lead:stop])
+        ]
+        return Reading._make(field[first - lead :] for field in Reading.join(parts))
+
+    def trusting(self, log: Runs, first: int, stop: int, faults: Sequence[Stretch]) -> Reading:
+        """As `read`, but with an expected value for the readings in the `faults` too."""
+        faults = [each for each in faults if each.first < stop and each.last >= first]
+        found = self.read(log, first, stop, faults)
+        for fault in () if self.chain.operating else faults:
+            a, b = max(fault.first, first), min(fault.last + 1, stop)
+            others = [each for each in faults if each.column != fault.column]
+            own = self.read(log, a, b, others)  # a window's estimate does not use its own sensor
+            for whole, part in (found.expected, own.expected), (found.band, own.band):
+                whole[a - first : b - first, fault.column] = part[:, fault.column]
+        return found
+
+    def sample(self, log: Runs, first: int, stop: int, faults: Sequence[Stretch]) -> Reading:
+        """As `trusting`, but of many rows only some evenly spread stretches."""
+        ranges = spread_ranges(stop - first, _SAMPLED_ROWS, N_SAMPLED)
+        return Reading.join([self.trusting(log, first + a, first + b, faults) for a, b in ranges])
+
+    def out_of_range(self, log: Runs, first: int, stop: int) -> tuple[int, ...]:
+        """The inputs that lie outside their training range in most of these rows."""
+        if self.chain.operating is None:
+            return ()
+        basis = self.chain.operating.basis
+        u = (log.values[first:stop, basis.columns] - basis.means) / basis.scales
+        outside = np.abs(u - u.clip(basis.low, basis.high)) > OUTSIDE
+        return tuple(basis.columns[outside.mean(axis=0) > 0.5].tolist())
+
+    def _judge(self, values: Floats, found: Decisions) -> tuple[Floats, Floats, Floats]:
+        chain, frozen = self.chain, self.chain.frozen
+        if chain.operating and found.deviations:
+            expected, band, shares = _at_operating_point(chain.operating, values, found.deviations)
+        else:
+            expected = values - found.residuals.values @ self._corrections.T
+            expected[~found.decided] = np.nan
+            band = np.tile(np.linalg.norm(self._corrections, axis=1), (len(values), 1))
+            shares = chain.contributions(found.residuals)
+        if len(at := frozen.columns):  # any move of theirs raises an alarm
+            expected[:, at], band[:, at] = np.where(frozen.moves > 0, frozen.levels, np.nan), 0
+            moved = frozen(values)[:, at] != frozen.levels
+            shares[:, at] = moved * (shares.max(axis=1, keepdims=True) + chain.threshold)
+        return expected, band, shares
+
+    @cached_property
+    def _plain(self) -> Chain:
+        return replace(self.chain, isolator=None, faults=None, symptoms=None)
+
+    @property
+    def _remembers(self) -> bool:
+        chain = self.chain
+        return bool(chain.generator.is_filtered or chain.accumulator or chain.operating)
+
+    @cached_property
+    def _corrections(self) -> Floats:
+        """For each column, the map from the residuals to the error in its latest reading.
+
+        All that column's readings in the window are taken as suspect. The row is NaN for a column
+        whose level the others do not tell.
+        """
+        assert isinstance(self.chain.generator, LinearGenerator)
+        courses, offsets = self.chain.generator.column_effects()
+        corrections = np.full(offsets.shape, np.nan)
+        for j, (course, offset) in enumerate(zip(courses, offsets, strict=True)):
+            noise = 1 / max(np.linalg.norm(course, axis=0).max(), 1e-100)
+            left, values, right = np.linalg.svd(
+                np.c_[_WILD * course, _OFFSET * offset] * noise, False
+            )
+            latest = noise * (_WILD * right[:, -2] + _OFFSET * right[:, -1])
+            correction = left @ (latest * values / (1 + values**2))
+            visible = np.linalg.norm(offset) * noise > 1 / _WILD
+            if visible and correction @ offset > _BLIND and j not in self.chain.frozen.columns:
+                corrections[j] = correction
+        return corrections
+
+
+def _at_operating_point(
+    operating: OperatingPoints, values: Floats, found: Deviations
+) -> tuple[Floats, Floats, Floats]:
+    """Each output's mean and spread given the inputs and the other outputs, and its share."""
+    errors, spreads = np.empty((2, *found.settled.shape))
+    for k, mode in enumerate(operating.modes):
+        rows, precision = found.mode == k, mode.whitener.T @ mode.whitener
+        own = found.settled[rows]
+        errors[rows] = own - own @ precision / np.diag(precision)
+        spreads[rows] = np.sqrt(1 / np.diag(precision) + found.beyond[rows, None] * mode.variances)
+    root, at = np.sqrt(found.doubt)[:, None], operating.outputs
+    expected, band, shares = values.copy(), np.zeros_like(values), np.zeros_like(values)
+    known = np.where(spreads < _WILD, found.predicted + root * errors, np.nan)
+    expected[:, at] = operating.means + operating.scales * known
+    band[:, at], shares[:, at] = operating.scales * root * spreads, found.own**2
+    return expected, band, shares

@@ -1,0 +1,142 @@
+"""Sensors that are stuck, missing or drop out. A flat line often raises no alarm by itself."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Bools, Floats, Ints
+
+_LIVELY = 50  # with fewer changes, a column may be a set point or a switch
+_SHORTEST = 20  # readings; a shorter pause or gap is no finding, whatever the habit
+_LONGER = 3  # times the longest healthy pause or gap
+_GROSS = 10  # times a column's central range, from which a reading is no measurement
+_SPIKE, _DROPOUT = 3, 100  # the most rows of each
+_FLAT = 0.01  # most of a dropout's readings differ by less than this share of its depth
+JUMPS = ("dropout", "spike")
+
+
+class Stretch(NamedTuple):
+    """The rows `first` to `last`, both included, of one column."""
+
+    column: int
+    kind: str
+    first: int
+    last: int
+
+
+def habits(X: pd.DataFrame) -> pd.DataFrame:
+    """For each column: its rows, missing readings, changes, longest pause and longest gap."""
+    facts = []
+    for column in np.asarray(X, dtype=np.float64).T:
+        missing = np.isnan(column)
+        pauses, gaps = _pauses(column[~missing]), np.diff(stretches(missing))
+        facts.append(
+            (len(column), missing.sum(), len(pauses) - 1, pauses.max(), gaps.max(initial=0))
+        )
+    return pd.DataFrame(facts, X.columns, ["rows", "missing", "changes", "pause", "gap"])
+
+
+def usual(parts: list[pd.DataFrame]) -> dict[str, dict[Any, Any]]:
+    """From the `habits` of healthy logs, what a model remembers of each column."""
+    columns = pd.concat(parts).groupby(level=0)
+    total = columns.sum()
+    return {
+        "missing": (total["missing"] / total["rows"]).to_dict(),
+        "pause": columns["pause"].max()[total["changes"] >= _LIVELY].to_dict(),
+        "gap": columns["gap"].max().where(total["missing"] < total["rows"], np.inf).to_dict(),
+    }
+
+
+@dataclass(frozen=True)
+class Patience:
+    """For each column, the equal readings and the missing ones in a row that make a finding.
+
+    A pause is NaN if the healthy rows are unknown, and is then judged by the log's other pauses.
+    """
+
+    pauses: Floats
+    gaps: Floats
+
+    @classmethod
+    def of(cls, known: Mapping[str, Any] | None, names: Sequence[Any], inputs: Ints) -> "Patience":
+        """From what `usual` gave. An input may well stand still."""
+        known, unknown = known or {}, np.inf if known else np.nan
+        pauses = np.array([known.get("pause", {}).get(name, unknown) for name in names], float)
+        gaps = np.array([known.get("gap", {}).get(name, 0) for name in names], float)
+        pauses[inputs] = np.inf
+        return cls(np.maximum(_LONGER * pauses, _SHORTEST), np.maximum(_LONGER * gaps, _SHORTEST))
+
+    def find(self, values: Floats) -> list[Stretch]:
+        """The stretches in which a column is stuck, missing, drops out or spikes."""
+        found: list[Stretch] = []
+        jumps: list[Stretch] = []
+        for j in range(values.shape[1]):
+            column = np.ascontiguousarray(values[:, j])
+            missing = np.isnan(column)
+            jumps += _dropouts(j, column)
+            gaps = stretches(missing).tolist()
+            found += [Stretch(j, "missing", a, b - 1) for a, b in gaps if b - a >= self.gaps[j]]
+            rows = np.flatnonzero(~missing)
+            pauses, longest = _pauses(column[rows]), self.pauses[j]
+            if np.isnan(longest) and len(pauses) > _LIVELY:
+                longest = max(_SHORTEST, _LONGER * np.partition(pauses, -2)[-2])
+            for k in np.flatnonzero(pauses >= longest):
+                stop = pauses[: k + 1].sum()
+                found.append(Stretch(j, "stuck", int(rows[stop - pauses[k]]), int(rows[stop - 1])))
+        together = Counter(each.first for each in jumps)  # then the plant did something
+        return found + [each for each in jumps if together[each.first] == 1]
+
+
+class IdleWatch:
+    """Follows a live log's pauses and gaps. `state` holds plain values, to be saved."""
+
+    def __init__(self, patience: Patience, state: list[list[Any]] | None = None) -> None:
+        self._patience = patience
+        self.state = state or [[math.nan, 0, 0, None] for _ in patience.gaps]
+
+    def update(self, row: Sequence[float]) -> list[tuple[int, str]]:
+        """The columns that this row shows to be "stuck", "missing" or "recovered"."""
+        news = []
+        for j, (value, (last, pause, gap, before)) in enumerate(zip(row, self.state, strict=True)):
+            if math.isnan(value):
+                gap += 1
+            else:
+                last, pause, gap = value, pause + 1 if value == last else 1, 0
+            stuck = "stuck" if pause >= self._patience.pauses[j] else None
+            now = "missing" if gap >= self._patience.gaps[j] else stuck
+            self.state[j] = [last, pause, gap, now]
+            if now != before:
+                news.append((j, now or "recovered"))
+        return news
+
+
+def _dropouts(j: int, column: Floats) -> Iterator[Stretch]:
+    """Where column j jumps far out of its range and back: a "spike" or a flat "dropout"."""
+    sample = column[:: len(column) // 10_000 + 1]
+    if np.isnan(sample).all():
+        return
+    low, middle, high = np.nanquantile(sample, [0.1, 0.5, 0.9])
+    if low == high:  # a switch has no range to leave
+        return
+    for first, stop in stretches(np.abs(column - middle) > _GROSS * (high - low)).tolist():
+        if first > 0 and stop < len(column) and stop - first <= _DROPOUT:
+            away = column[first:stop] - middle
+            if stop - first <= _SPIKE:
+                yield Stretch(j, "spike", first, stop - 1)
+            elif np.median(np.abs(away - np.median(away))) < _FLAT * abs(np.median(away)):
+                yield Stretch(j, "dropout", first, stop - 1)
+
+
+def stretches(marks: Bools) -> Ints:
+    """The first row and the stop of each stretch of marked rows, shape (n_stretches, 2)."""
+    return np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _pauses(readings: Floats) -> Ints:
+    """The lengths of the stretches of equal readings."""
+    return np.diff(np.r_[0, np.flatnonzero(readings[1:] != readings[:-1]) + 1, len(readings)])

@@ -1,0 +1,103 @@
+"""The smallest lasting offset on each sensor that a chain raises an alarm for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._typing import Floats
+from ..decisions import Chain
+from ..residuals import LinearGenerator, Residuals
+
+_FOUND = 0.9  # the share of the rows that must raise an alarm
+_WORK = 250_000  # rows times sensors tried for one size; it bounds the time on a wide plant
+_TRIAL_ROWS = (1000, 4000)  # the fewest and the most, whatever the width
+_STRETCH, _SETTLING = 400, 100  # rows of each trial, and of those the ones before it counts
+_STEPS = 3  # of bisection, which leave an error of 9%
+_LARGEST = 1e6  # times a sensor's noise; an offset that needs more is as good as invisible
+
+Alarms = Callable[[int, float], float]
+
+
+def sensitivities(chain: Chain, healthy: Sequence[Floats]) -> Floats:
+    """By adding offsets to runs of `healthy` rows or, with none, to simulated residuals."""
+    chain = replace(chain, isolator=None)
+    assert isinstance(chain.generator, LinearGenerator)
+    courses, offsets = chain.generator.column_effects()
+    noise = 1 / np.linalg.norm(courses, axis=1).max(axis=1).clip(min=1e-100)
+    alarms = _on_rows(chain, healthy) if healthy else _on_residuals(chain, offsets)
+    # About the size at which the window's energy alone would see it.
+    guesses = np.sqrt(chain.generator.size**0.5 * 4 + 10) / np.linalg.norm(offsets, axis=1).clip(
+        min=1e-100
+    )
+    sizes = np.array(
+        [
+            _smallest(partial(alarms, j), min(guess, 8 * noise[j]), _LARGEST * noise[j])
+            if j not in chain.frozen.columns
+            else 0.0
+            for j, guess in enumerate(guesses)
+        ]
+    )
+    sizes[chain.frozen.columns[chain.frozen.moves == 0]] = np.inf
+    return sizes
+
+
+def _smallest(alarms: Callable[[float], float], size: float, largest: float) -> float:
+    """Bracket the size at which `alarms` reaches `_FOUND` within a factor of four, and bisect."""
+    found = alarms(size) >= _FOUND
+    other = size / 4 if found else size * 4
+    while (alarms(other) >= _FOUND) == found:
+        if not largest * 1e-12 < other < largest:
+            return 0.0 if found else np.inf
+        size, other = other, other / 4 if found else other * 4
+    low, high = sorted([size, other])
+    for _ in range(_STEPS):
+        middle = (low * high) ** 0.5
+        low, high = (low, middle) if alarms(middle) >= _FOUND else (middle, high)
+    return float((low * high) ** 0.5)
+
+
+def _on_rows(chain: Chain, healthy: Sequence[Floats]) -> Alarms:
+    """Each trial has the offset from its first row on, in turn up and down."""
+    trials = [run[at : at + _STRETCH] for run in healthy for at in range(0, len(run), _STRETCH)]
+    longest = max(map(len, trials))
+    trials = [trial for trial in trials if len(trial) >= longest / 2]
+    whole = [trial for trial in trials if not np.isnan(trial).any(axis=0).any()]
+    trials = whole if len(whole) > len(trials) / 2 else trials
+    rows = np.clip(_WORK // trials[0].shape[1] // chain.generator.length, *_TRIAL_ROWS)
+    chosen = np.unique(np.linspace(0, len(trials) - 1, rows // longest + 1).round().astype(int))
+    trials = [trials[k] for k in chosen]
+    values = np.vstack(trials).astype(np.float64)
+    age = np.concatenate([np.arange(len(trial)) for trial in trials])
+    signs = (-1.0) ** np.cumsum(age == 0)
+    counted = age >= min(_SETTLING, longest // 3)
+
+    def alarms(column: int, size: float) -> float:
+        shifted = values.copy()
+        shifted[:, column] += size * signs
+        found = [found for _, found in chain.scan(shifted, age == 0)]
+        alarm, decided = (
+            np.concatenate(each)
+            for each in zip(*((f.alarm, f.decided) for f in found), strict=True)
+        )
+        counts = counted & decided & ~np.isnan(values[:, column])
+        return float(alarm[counts].mean()) if counts.any() else 0.0
+
+    return alarms
+
+
+def _on_residuals(chain: Chain, offsets: Floats) -> Alarms:
+    """White noise stands for the healthy residuals."""
+    noise = np.random.default_rng(0).standard_normal((_TRIAL_ROWS[0], chain.generator.size))
+
+    def alarms(column: int, size: float) -> float:
+        residuals = Residuals(noise + size * offsets[column])
+        statistic = chain.test(residuals)
+        if chain.accumulator:
+            statistic = chain.accumulator(statistic, None)[0]
+        if chain.watch:
+            statistic = np.maximum(statistic, chain.watch(chain.surprise(residuals), None)[0])
+        return float(np.mean(statistic[_SETTLING:] > chain.threshold))
+
+    return alarms

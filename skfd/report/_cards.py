@@ -1,0 +1,161 @@
+"""A cause of alarms, in one sentence and with the readings behind it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .._words import amount, duration, joined, moment
+from ..diagnosis import PROCESS, Finding, Reading, distrusted
+from ._findings import Cause, Findings
+
+_SENSORS = 3
+_MARGIN, _LEAST_MARGIN = 0.4, 40  # shown before and after: a share of the rows, and the fewest
+_DENSE = 0.2  # the share of a cause's span that its events must fill, for all to be shown at once
+_CLEAR = 2  # standard deviations from which a sensor counts as off
+
+
+@dataclass(frozen=True)
+class Card:
+    """The rows `first` to `last` of a cause are in focus."""
+
+    findings: Findings
+    cause: Cause
+    first: int
+    last: int
+
+    @classmethod
+    def of(cls, findings: Findings, cause: Cause) -> "Card":
+        first, last = cause.events[0].first, cause.events[-1].last
+        if sum(event.last + 1 - event.first for event in cause.events) < _DENSE * (last - first):
+            first, last = cause.gravest.first, cause.gravest.last
+        return cls(findings, cause, first, last)
+
+    @cached_property
+    def columns(self) -> list[int]:
+        """The sensors to show: the wrong ones, then the leading ones."""
+        blamed = [j for f in self.cause.faults if f.kind != PROCESS for j in f.columns]
+        leading = [*self.cause.events[0].leading, *self.cause.gravest.leading]
+        return list(dict.fromkeys([*blamed, *leading]))[:_SENSORS]
+
+    @cached_property
+    def span(self) -> slice:
+        """The rows to show, all of one machine."""
+        findings, margin = (
+            self.findings,
+            max(int(_MARGIN * (self.last - self.first)), _LEAST_MARGIN),
+        )
+        onset = min([self.first, *(f.first for f in self.cause.faults if f.kind == "drift")])
+        rows = np.arange(max(onset - margin, 0), min(self.last + margin, len(findings.level)))
+        if findings.index.nlevels > 1:
+            machines = findings.index.droplevel(-1).to_flat_index()
+            rows = rows[machines[rows].isin([machines[self.first]])]
+        return slice(int(rows[0]), int(rows[-1]) + 1)
+
+    @cached_property
+    def reading(self) -> Reading | None:
+        """What was expected in those rows, if the detector can tell."""
+        findings, expectation = self.findings, self.findings.explainer.expectation
+        if expectation is None:
+            return None
+        return expectation.sample(
+            findings.log, self.span.start, self.span.stop, distrusted(findings.faults)
+        )
+
+    @cached_property
+    def sentence(self) -> str:
+        """What is wrong, in the plant's units."""
+        faults = [fault for fault in self.cause.faults if fault.kind != PROCESS]
+        in_process = len(faults) < len(self.cause.faults)
+        told = [tell_fault(self.findings, fault) for fault in faults[:2]]
+        if in_process or not faults:
+            off = joined(self._offsets()) if self._offsets() else None
+            names = joined(
+                self.findings.names[j] for j in self.cause.gravest.leading or self.columns
+            )
+            text = (
+                f"Against the other sensors, {off}"
+                if off
+                else f"Look first at {names or 'the plot'}"
+            )
+            lead = "No one sensor explains this, so look in the process. " if in_process else ""
+            told.insert(len(told) if faults and faults[0].first <= self.first else 0, lead + text)
+        return " ".join(f"{text}." for text in told)
+
+    @property
+    def when(self) -> str:
+        """How long it lasted, and from when to when."""
+        findings, events = self.findings, self.cause.events
+        first, last = events[0].first, events[-1].last
+        end = moment(findings.index[last]) + ", the end of the log" * findings.is_ongoing(last)
+        span = f"from {moment(findings.index[first])} to {end}"
+        if len(events) == 1:
+            return f"lasted {duration(findings.length(first, last))}, {span}"
+        return f"came in {len(events):,} stretches {span}"
+
+    @property
+    def looks_like(self) -> str:
+        """The learned faults that it is taken for."""
+        labels = dict.fromkeys(label for event in self.cause.events for label in event.labels)
+        return ", then ".join(map(str, labels)) if len(self.findings.detector.fault_labels_) else ""
+
+    def _offsets(self) -> list[str]:
+        """How far the leading sensors are from their expected values, where that is clear."""
+        findings, found = self.findings, self.reading
+        if found is None:
+            return []
+        rows = (
+            (found.rows >= self.first)
+            & (found.rows <= self.last)
+            & (findings.level[found.rows] > 1)
+        )
+        errors = pd.DataFrame(findings.log.values[found.rows[rows]] - found.expected[rows]).median()
+        bands, wrong = (
+            pd.DataFrame(found.band[rows]).median(),
+            {f.column for f in self.cause.faults},
+        )
+        return [
+            f"{findings.names[j]} reads about {_size(findings, j, errors[j])} {_side(errors[j])}"
+            for j in self.columns
+            if abs(errors[j]) > _CLEAR * bands[j] and j not in wrong
+        ]
+
+
+def tell_fault(findings: Findings, fault: Finding) -> str:
+    """A sensor's fault as a sentence, without its full stop."""
+    j, index = fault.columns[0], findings.index
+    name, size, start = (
+        findings.names[j],
+        _size(findings, j, fault.size),
+        moment(index[fault.first]),
+    )
+    ongoing = findings.is_ongoing(fault.last)
+    when = f"since {start}" if ongoing else f"from {start} to {moment(index[fault.last])}"
+    has, reads = ("has been", "reads") if ongoing else ("was", "read")
+    if fault.kind == "stuck":
+        text = f"{name} {has} stuck at {findings.log.values[fault.last, j]:.6g} {when}"
+    elif fault.kind == "missing":
+        text = f"{name} {has} missing {when}"
+    elif fault.kind == "noisy":
+        text = f"{name} {has} noisier than usual, by about ±{size}, {when}"
+    elif fault.kind == "drift":
+        text = f"{name} {has} drifting {when}, to {size} too {_side(fault.size)}"
+    elif np.isnan(fault.size):
+        text = f"{name} {has} at odds with the other sensors {when}"
+    else:
+        text = f"{name} {reads} {size} too {_side(fault.size)} {when}"
+    if others := [findings.names[k] for k in fault.columns[1:]]:
+        rivals = " or ".join(others[:3])
+        return f"Either {text}, or the fault is in {rivals}: the log cannot tell these apart"
+    if j in findings.explainer.inputs:
+        return f"{text}, or else what it drives does not follow it by as much"
+    return text
+
+
+def _size(findings: Findings, column: int, size: float) -> str:
+    return amount(abs(size), findings.readings.units.get(findings.names[column], ""))
+
+
+def _side(size: float) -> str:
+    return "high" if size > 0 else "low"

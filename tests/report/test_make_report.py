@@ -1,0 +1,74 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import skfd
+from skfd.plotting import ExpectedDisplay
+from tests.diagnosis.test_sensors import fitted
+from tests.plants import offset
+
+
+def test_the_verdict_and_the_card_speak_in_the_plants_units(tmp_path):
+    detector, X, _ = fitted("pump")
+    report = skfd.make_report(detector, offset(X, "head", 0.3, 1440), units={"head": "bar"})
+    assert report.status == "abnormal"
+    assert "head reads 0.3 bar too high since 2024-01-02 00:0" in str(report)
+    report.save(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "<h3>head reads 0.3 bar too high" in page
+    assert re.fullmatch(
+        '<iframe sandbox srcdoc="[^"<>]*" style="[^"]*"></iframe>', report._repr_html_()
+    )
+    with pytest.raises(ValueError, match=r"name it \.html"):
+        report.save(tmp_path / "page.pdf")
+
+
+def test_a_normal_verdict_comes_with_what_could_go_unseen():
+    detector, X, _ = fitted("grades")
+    report = skfd.make_report(detector, X.to_numpy()[:1000])
+    assert report.status == "normal"
+    assert f'found">{detector.sensitivity()["b"]:.2g}</td>' in report.html
+
+
+def test_stretches_of_one_cause_share_a_card_and_dropouts_get_none():
+    detector, X, _ = fitted("linear")
+    X = X.copy()
+    X.loc[np.r_[300:400, 900:1000, 1500:1600], "b"] += 1
+    X.loc[2000:2100, "a"] += 0.5
+    X.loc[np.r_[2400:2410, 2700], "c"] = -999
+    report = skfd.make_report(detector, X)
+    assert [(card.columns[0], len(card.cause.events)) for card in report.cards] == [(2, 3), (1, 1)]
+    dropouts = [
+        (each["sensor"], each["kind"], each["start"]) for each in report.summary()["dropouts"]
+    ]
+    assert dropouts == [("c", "dropout", 2400), ("c", "spike", 2700)]
+    assert skfd.make_report(detector, X[2200:]).status == "impaired"
+
+
+def test_rows_outside_the_training_range_are_counted():
+    detector, X, _ = fitted("pump")
+    X = X.assign(ambient=X["ambient"].where(np.arange(len(X)) < 2000, 40))
+    assert skfd.make_report(detector, X).summary()["outside"] == pytest.approx(1000, abs=100)
+
+
+def test_a_fleets_events_name_their_machine():
+    detector, X, _ = fitted("pump")
+    fleet = pd.concat({"east": X[:600], "west": offset(X[:600], "head", 0.3, 300)})
+    report = skfd.make_report(detector, fleet.sort_index(level=1))
+    assert re.search(r"since 2024-01-01 05:0\d \(west\)", report.html)
+
+
+def test_the_display_draws_measured_and_expected():
+    detector, X, _ = fitted("linear")
+    X, axes = offset(X[:400], "b", 1, 200), Figure().subplots(2)
+    display = ExpectedDisplay.from_estimator(detector, X, ["b", "a"], axes=axes)
+    measured, expected = display.axes_[0].lines
+    np.testing.assert_allclose(measured.get_ydata(), X["b"])
+    assert np.median(measured.get_ydata()[-150:] - expected.get_ydata()[-150:]) == pytest.approx(
+        1, abs=0.05
+    )
+    with pytest.raises(ValueError, match="sensors names .'z'"):
+        ExpectedDisplay.from_estimator(detector, X, ["z"])
