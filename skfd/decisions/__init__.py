@@ -20,6 +20,7 @@ from ._joint import FusedResiduals, FusedState
 from ._levels import LevelState, LevelWatch
 from ._mixture import MixtureTest
 from ._noise import MixtureNoise, intrinsic_accuracy, relative_accuracy
+from ._rare import RareWatch, SoftSensor
 from ._sensors import MIN_SENSORS, SensorWatch
 from ._sparse import sparse_sizes
 from ._statistics import (

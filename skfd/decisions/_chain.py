@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -13,6 +13,8 @@ from .._typing import Bools, Floats, Ints
 from ..residuals import (
     Allowance,
     BasisState,
+    Delays,
+    DerivedColumns,
     Deviations,
     Discount,
     FrozenColumns,
@@ -29,6 +31,7 @@ from ._fault_tests import FaultWatch
 from ._isolation import Isolator
 from ._levels import LevelState, LevelWatch
 from ._naming import Naming
+from ._rare import RareWatch
 from ._sensors import SensorWatch, sensor_surprise
 from ._statistics import Energy, Test
 
@@ -55,6 +58,8 @@ class ChainState(NamedTuple):
     operating: BasisState | None = None
     levels: LevelState | None = None
     faults: Floats | None = None
+    delays: Floats | None = None
+    rare: tuple[BasisState, ...] | None = None
 
 
 _FRESH, _ALL, _ONE_ROW = ChainState(), slice(None), np.broadcast_to(True, 1)
@@ -64,10 +69,12 @@ _FRESH, _ALL, _ONE_ROW = ChainState(), slice(None), np.broadcast_to(True, 1)
 class Chain:
     """rows → whitened residuals → statistic → accumulated → alarm → fault scores.
 
+    First the rounding of `derived` columns is put right, and inputs are moved by their `delays`.
     The statistic is the largest of the accumulated `test`, the `watch` on each of `sensors`, the
-    tests of the `levels` at the `operating` point, and those of the known `faults`. The first two
-    see the residuals less the `allowance`. Faults are told by the residuals or, if there are any,
-    by the `symptoms` in the levels. `patience` and `sharpness` are those of `Naming`.
+    tests of the `levels` at the `operating` point, and those of the known `faults` and the `rare`
+    sensors. The first two see the residuals less the `allowance`. Faults are told by the residuals
+    or, if there are any, by the `symptoms` in the levels. `patience` and `sharpness` are those of
+    `Naming`.
     """
 
     generator: Generator
@@ -86,13 +93,22 @@ class Chain:
     faults: FaultWatch | None = None
     patience: float = 2.0
     sharpness: float | None = None
+    derived: DerivedColumns | None = None
+    delays: Delays | None = None
+    rare: RareWatch | None = None
 
     def step(self, rows: Floats, state: ChainState | None) -> tuple[Decisions, ChainState]:
         """Decide the next rows of a run. `state` is None at its start, and is never changed."""
-        generated, accumulated, watched, evidence, operating, levels, faults = state or _FRESH
-        rows = np.asarray(rows, dtype=np.float64)
+        generated, accumulated, watched, evidence, operating, levels, faults, recent, rare = (
+            state or _FRESH
+        )
+        rows = logged = np.asarray(rows, dtype=np.float64)
+        if self.derived:
+            rows = self.derived(rows)
+        if self.delays:
+            rows, recent = self.delays(rows, recent)
         residuals, generated = self.generator(self.frozen(rows), generated)
-        decided, at = self._decidable(rows, residuals)
+        decided, at = self._decidable(logged, residuals)
         deviations = None
         if self.operating:
             deviations, operating = self.operating(rows, operating)
@@ -111,14 +127,25 @@ class Chain:
         if self.faults:
             worst, faults = self.faults(residuals if at is _ALL else residuals[decided], faults)
             statistic[at] = np.maximum(statistic[at], self.threshold * worst)
+        if self.rare:
+            residuals.rare, rare = self.rare(rows, rare)
+            residuals.rare[~decided] = 0
+            worst = np.max(residuals.rare / self.rare.limits, axis=1)
+            statistic[at] = np.maximum(statistic[at], self.threshold * worst[at])
         found = Decisions(
             residuals, decided, statistic, statistic > self.threshold, None, deviations
         )
         if self.naming:
             found.scores, evidence = self.naming(residuals, found.alarm, evidence)
         return found, ChainState(
-            generated, accumulated, watched, evidence, operating, levels, faults
+            generated, accumulated, watched, evidence, operating, levels, faults, recent, rare
         )
+
+    def for_aligned_rows(self) -> "Chain":
+        """The steps that training calibrates, on rows whose inputs it has moved already."""
+        if self.derived or self.delays or self.rare:
+            return replace(self, derived=None, delays=None, rare=None)
+        return self
 
     @property
     def n_symptoms(self) -> int:
@@ -177,6 +204,8 @@ class Chain:
         if self.operating and residuals.offsets is not None:
             outputs = self.operating.outputs
             shares[:, outputs] = np.maximum(shares[:, outputs], residuals.offsets**2)
+        if self.rare and residuals.rare is not None:
+            shares[:, self.rare.columns] = residuals.rare
         return shares
 
     @cached_property

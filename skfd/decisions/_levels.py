@@ -92,9 +92,9 @@ class LevelWatch:
     @cached_property
     def _ceilings(self) -> Floats:
         """The most that one row counts for, so that any alarm clears soon."""
-        return (
-            EWMA_CEILING * _compress(self.limits) if self.keep else 0 * self.limits + _HUGE
-        ).clip(max=_HUGE)
+        if not self.keep:
+            return np.full(len(self.limits), _HUGE)
+        return (EWMA_CEILING * _compress(self.limits)).clip(max=_HUGE)
 
     def __call__(
         self, deviations: Deviations, state: LevelState | None

@@ -191,7 +191,16 @@ class ParitySpaceDetector(LearnedDetector):
         """Estimate the parity relations without forming a model."""
         inputs, outputs = training.log.split_columns(self.inputs)
         tellers = mode_tellers(training, self.operating_points, self.threshold)
-        length = prepare(training, inputs, self.window_length, self.order, len(outputs))
+        length = prepare(
+            training,
+            inputs,
+            self.window_length,
+            self.order,
+            len(outputs),
+            delays=True,
+            rare=True,
+            derived=True,
+        )
         most = length * len(outputs) - 1
         plan = Plan.of(training, inputs, outputs, self.order, future=length, most=most)
         self.order_ = plan.order
@@ -200,4 +209,4 @@ class ParitySpaceDetector(LearnedDetector):
             relations = plan.predictor(law).relations[plan.order :]
             return WindowResiduals.from_law(relations, law.head(length))
 
-        return learned_design(training, plan.blocks, outputs, learn, tellers)
+        return learned_design(training, plan.blocks, outputs, learn, tellers, self.false_alarm_rate)

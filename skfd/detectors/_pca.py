@@ -92,7 +92,7 @@ class PCADetector(LearnedDetector):
             check_number("n_components, unless an integer,", self.n_components, 0, 1, "auto")
         inputs, outputs = training.log.split_columns(None)
         tellers = mode_tellers(training, self.operating_points, self.threshold)
-        length = prepare(training, inputs, self.window_length)
+        length = prepare(training, inputs, self.window_length, rare=True, derived=True)
         blocks = training.moments(length, outputs)
         if isinstance(self.n_components, str):
             scale = _noise_scale(blocks.law)
@@ -111,7 +111,7 @@ class PCADetector(LearnedDetector):
                 minor = np.asarray(np.linalg.qr(minor[:, ::-1], mode="r"))[::-1, ::-1]
             return WindowResiduals.from_law(minor / scale, law)
 
-        return learned_design(training, blocks, outputs, learn, tellers)
+        return learned_design(training, blocks, outputs, learn, tellers, self.false_alarm_rate)
 
 
 def _components(law: WindowLaw, scale: Floats) -> tuple[Floats, Floats]:

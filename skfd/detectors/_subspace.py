@@ -41,8 +41,10 @@ class SubspaceIdentifiedDetector(LearnedDetector):
     operating_points_ : str
         What was found, in words.
     model_ : StateSpaceModel
-        The identified model, with its noise, in the log's own units.
+        The identified model, with its noise, in the log's own units. It has a further state
+        for each row of an input's long dead time.
     order_ : int
+        The number of states, without those.
 
     Examples
     --------
@@ -88,16 +90,26 @@ class SubspaceIdentifiedDetector(LearnedDetector):
         smoothed = self.initial_state == "smoothed"
         inputs, outputs = training.log.split_columns(self.inputs)
         tellers = mode_tellers(training, self.operating_points, self.threshold)
-        length = prepare(training, inputs, self.window_length, self.order, len(outputs))
+        length = prepare(
+            training,
+            inputs,
+            self.window_length,
+            self.order,
+            len(outputs),
+            delays=True,
+            rare=True,
+            derived=True,
+        )
         most = None if smoothed else length * len(outputs) - 1
         plan = Plan.of(training, inputs, outputs, self.order, span=length, most=most)
-        self.model_, self.order_ = plan.model(plan.blocks.law), plan.order
+        whole = plan.model(plan.blocks.law)
+        self.model_, self.order_ = plan.with_delays(whole), plan.order
 
         def learn(law: WindowLaw) -> LinearGenerator:
-            model = self.model_ if law is plan.blocks.law else plan.model(law)
+            model = whole if law is plan.blocks.law else plan.model(law)
             if smoothed:
                 return InnovationResiduals(length, KalmanFilter.of(model), inputs, outputs)
             projection = parity_projection(model, length, inputs, outputs)
             return WindowResiduals.from_law(projection, law.head(length))
 
-        return learned_design(training, plan.blocks, outputs, learn, tellers)
+        return learned_design(training, plan.blocks, outputs, learn, tellers, self.false_alarm_rate)

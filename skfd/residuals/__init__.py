@@ -5,6 +5,8 @@ Only the names in `__all__` are public. The others are shared within skfd, and m
 
 from ._allowance import Allowance, Discount
 from ._base import MISFIT_RATE, Generator, Residuals, WhiteGenerator, unknown_energy
+from ._delays import Delays
+from ._derived import FINEST, DerivedColumns, resolution
 from ._frozen import FrozenColumns
 from ._innovations import InnovationResiduals, InnovationState, LinearGenerator
 from ._input_basis import BasisState, Features, InputBasis

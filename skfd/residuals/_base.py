@@ -21,7 +21,8 @@ class Residuals:
     A generator that is not linear and time-invariant gives the columns' contributions as `shares`.
 
     At a known operating point, `offsets` and `beyond` are the `own` and `beyond` of each row's
-    `Deviations`, and `levels` its `LevelSymptoms` if faults are told by those.
+    `Deviations`, and `levels` its `LevelSymptoms` if faults are told by those. `rare` has the
+    squared standardised error of each rarely read sensor.
     """
 
     values: Floats
@@ -33,6 +34,7 @@ class Residuals:
     levels: Floats | None = None
     offsets: Floats | None = None
     beyond: Floats | None = None
+    rare: Floats | None = None
 
     @property
     def symptoms(self) -> Floats:

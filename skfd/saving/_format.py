@@ -293,6 +293,47 @@ _OPERATING = {
     ),
 }
 
+_SPECIAL_COLUMNS = {
+    "delays": Part(
+        residuals.Delays,
+        {"columns": positions("delayed", "m"), "lags": array("delayed", "i")},
+        rule=rules.delays,
+        memory=lambda sizes: sizes["delayed"] * sizes["longest_delay"],
+    ),
+    "derived_columns": Part(
+        residuals.DerivedColumns,
+        {
+            "columns": positions("derived", "m"),
+            **dict.fromkeys(["means", "grids"], array("derived")),
+            "steps": array("derived", positive=True),
+            "relations": array("relations, derived"),
+            "usual": array("relations", positive=True),
+        },
+    ),
+    "rare_watch": Part(
+        decisions.RareWatch,
+        {
+            "columns": positions("rare", "m"),
+            "sensors": sequence(instance(decisions.SoftSensor, apart=True), "rare"),
+            "limits": array("rare", positive=True),
+        },
+        rule=rules.rare_watch,
+    ),
+    "soft_sensor": Part(
+        decisions.SoftSensor,
+        {
+            "basis": instance(residuals.InputBasis),
+            "coefficients": array("features"),
+            "variance": _POSITIVE,
+            "leverage": array("features, features"),
+            "settling": array("filters, filters"),
+            "effects": array("drivers"),
+            "off_range": number(above=-1),
+            "healthy": array("_"),
+        },
+    ),
+}
+
 _TESTS = {
     "energy_test": Part(decisions.Energy, {"idle": count()}),
     "subspace_test": Part(decisions.BestSubspace, {"subspaces": _SUBSPACES, "by_p_value": _FLAG}),
@@ -390,6 +431,9 @@ _PIECES = {
             "faults": instance(decisions.FaultWatch) | None,
             "patience": _POSITIVE,
             "sharpness": _POSITIVE | None,
+            "derived": instance(residuals.DerivedColumns) | None,
+            "delays": instance(residuals.Delays) | None,
+            "rare": instance(decisions.RareWatch) | None,
         },
         rule=rules.chain,
     ),
@@ -557,6 +601,8 @@ _STATES = {
             "operating": instance(residuals.BasisState) | None,
             "levels": instance(decisions.LevelState) | None,
             "faults": array("_") | None,
+            "delays": _ROWS | None,
+            "rare": sequence(instance(residuals.BasisState)) | None,
         },
     ),
     "basis_state": Part(
@@ -605,6 +651,7 @@ PARTS: dict[str, Part] = {
     **_GIVEN_BY_USERS,
     **_GENERATORS,
     **_OPERATING,
+    **_SPECIAL_COLUMNS,
     **_TESTS,
     **_ACCUMULATORS,
     **_ISOLATORS,

@@ -29,7 +29,8 @@ def _from_version_1(node: Node) -> None:
 
     A clock did not tell whether its grid is exact, and no row counted as lost. A filter did
     not keep the doubt from missing inputs apart. Every learned detector was one linear model, whose
-    faults had no tests of their own. No detector kept rows or its calibration.
+    faults had no tests of their own. No detector kept rows or its calibration, or allowed for
+    dead time, or for derived or rarely read columns.
     """
     if node["type"] in ("PCADetector", "ParitySpaceDetector", "SubspaceIdentifiedDetector"):
         node["fields"] |= {
@@ -47,6 +48,7 @@ def _from_version_1(node: Node) -> None:
         node["fields"] |= dict.fromkeys(
             ["operating", "levels", "allowance", "symptoms", "faults", "sharpness"]
         )
+        node["fields"] |= dict.fromkeys(["derived", "delays", "rare"])
         node["fields"]["patience"] = 2.0
     if node["type"] == "clock":
         node["fields"]["exact"] = False
@@ -82,10 +84,9 @@ def _chain_state(state: Node | None, chain: Node) -> Node | None:
             own = _object("fused_state", "seen members", [seen, members])
     if isinstance(accumulated, dict) and accumulated["type"] == "tuple":
         accumulated = _object("sums_state", "recent counted", accumulated["items"])
-    values = [own, accumulated, watched, evidence, None, None, None]
-    return _object(
-        "chain_state", "generator accumulator watch evidence operating levels faults", values
-    )
+    values = [own, accumulated, watched, evidence, *[None] * 5]
+    names = "generator accumulator watch evidence operating levels faults delays rare"
+    return _object("chain_state", names, values)
 
 
 def _object(tag: str, names: str, values: list[Any]) -> Node:

@@ -81,6 +81,17 @@ def operating_points(points: residuals.OperatingPoints, sizes: Sizes) -> None:
     require(len(points.modes) and len(points.outputs), "has no mode, or no output")
 
 
+def delays(delays: residuals.Delays, sizes: Sizes) -> None:
+    require(len(delays.lags) and (delays.lags > 0).all(), "has a delay that is not positive")
+    agree("longest_delay", int(delays.lags.max()), sizes)
+
+
+def rare_watch(watch: decisions.RareWatch, sizes: Sizes) -> None:
+    require(len(watch.sensors), "has no sensor")
+    last = max(sensor.basis.columns.max(initial=0) for sensor in watch.sensors)
+    require(last < sizes.get("m", np.inf), "reads a column that is not there")
+
+
 def block(block: Any, sizes: Sizes) -> None:
     require(0 < len(block.starts) == len(block.values), "has not one mark for each row")
 

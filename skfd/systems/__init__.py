@@ -4,6 +4,7 @@ Only the names in `__all__` are public. The others are shared within skfd, and m
 """
 
 from ._checks import as_array, as_covariance, as_matrix
+from ._delay import delay_inputs
 from ._kalman import FilterState, KalmanFilter
 from ._model import StateSpaceModel
 from ._nonlinear import Function, NonlinearModel

@@ -12,7 +12,7 @@ from scipy import linalg, ndimage
 from .._typing import Bools, Floats, Ints
 from ..decisions import Chain, Decisions
 from ..logs import Log
-from ..residuals import Residuals
+from ..residuals import Delays, Residuals
 from ..windows import Moments, fill_in, find_glitches, outages, row_ages, window_moments
 
 FAULT_BLOCKS = 5  # a fault's rows are few, and each block must still hold several windows
@@ -23,11 +23,13 @@ _BRIDGED = 2  # empty rows in a row that are filled in; longer outages stay gaps
 
 @dataclass(frozen=True)
 class Cleaning:
-    """What cleaning needs to know: the input and dead columns, and about how long a window is."""
+    """What cleaning needs to know: the input and dead columns, about how long a window is, and
+    the inputs' dead times."""
 
     inputs: Ints
     dead: Ints
     length: int
+    delays: Delays | None = None
 
 
 Measure = Callable[[Chain, Decisions], Floats]
@@ -69,6 +71,7 @@ class CleanedLog:
 
     Its healthy windows of any one length are numbered in time order, and asked for by ranges of
     those numbers. `glitches` are the healthy rows set aside; they are searched for if not given.
+    `logged` are the rows as prediction sees them, with delayed inputs moved; `values` are mended.
     """
 
     def __init__(
@@ -76,23 +79,30 @@ class CleanedLog:
     ) -> None:
         self.log, self.classes, self.inputs = log, classes, cleaning.inputs
         self.starts = log.starts | np.r_[True, np.diff(classes) != 0]
-        self.values, self.usable = log.values, log.complete
+        self.logged, self.usable, driven = log.values, log.complete, np.ones_like(log.starts)
+        if cleaning.delays:
+            self.logged, driven = cleaning.delays.align(log.values, log.starts)
+            self.usable = log.complete & driven
+        self.values = self.logged
         if len(cleaning.dead) or not log.complete.all():
-            self._mend(cleaning)
+            self._mend(cleaning, driven)
         healthy = self.usable & (classes == 0)
         if glitches is None:
             glitches = np.flatnonzero(find_glitches(self.values, self.starts, healthy, self.inputs))
         self.glitches, healthy[glitches] = glitches, False
         self.ages = row_ages(self.starts, healthy)
 
-    def _mend(self, cleaning: Cleaning) -> None:
-        """Fill in missing values, in each class where they spoil over a fifth of the windows."""
+    def _mend(self, cleaning: Cleaning, driven: Bools) -> None:
+        """Fill in missing values, in each class where they spoil over a fifth of the windows.
+
+        Rows that are not `driven` by inputs from within their run stay as they are.
+        """
         self.values = np.array(self.values, dtype=np.float64)
         self.values[:, cleaning.dead] = 0
         missing = np.isnan(self.values)
         self.usable = np.count_nonzero(missing, axis=1) == 0
         empty = np.delete(missing, cleaning.dead, axis=1).all(axis=1)
-        bridged = ~ndimage.binary_opening(empty, np.ones(_BRIDGED + 1))
+        bridged = driven & ~ndimage.binary_opening(empty, np.ones(_BRIDGED + 1))
         for k in np.unique(self.classes):
             rows = np.flatnonzero((self.classes == k) & bridged)
             # A long outage of one sensor cannot be guessed either, unless little else is left.
@@ -108,10 +118,12 @@ class CleanedLog:
                 self.values[np.ix_(rows, live)] = fill_in(self.values[np.ix_(rows, live)], starts)
                 self.usable[rows] = live.all()
 
-    def summary(self) -> tuple[Ints, Ints]:
-        """The length of each stretch of healthy rows, and the glitches."""
+    def summary(self) -> tuple[Ints, Ints, Ints]:
+        """The length of each healthy stretch, the glitches, and each column's healthy readings."""
         last = (self.ages > 0) & (np.r_[self.ages[1:], 0] <= self.ages)
-        return self.ages[last], self.glitches
+        healthy = self.classes == 0
+        holes = np.isnan(self.log.values[healthy & ~self.log.complete]).sum(axis=0)
+        return self.ages[last], self.glitches, healthy.sum() - holes
 
     def healthy_rows(self) -> Bools:
         """Mark the healthy rows, less the glitches."""
@@ -131,7 +143,7 @@ class CleanedLog:
             wanted[ends[first] : ends[stop - 1] + 1] = True
         rows = np.flatnonzero(wanted & (self.classes == 0))
         starts = self.starts[rows] | (np.diff(rows, prepend=-2) > 1)
-        logged = self.log.values[rows].astype(np.float64)
+        logged = self.logged[rows].astype(np.float64)
         return Sample(self.values[rows].astype(np.float64), logged, starts, self.ages[rows] > 0)
 
     def moments(self, length: int, ranges: list[tuple[int, int, int]]) -> list[tuple[int, Moments]]:
@@ -159,13 +171,13 @@ class CleanedLog:
         """What `measure` makes of the chain's decisions, with a row per healthy window."""
         ends, wanted, table = np.flatnonzero(self.ages >= length), np.zeros_like(self.starts), []
         rows = np.concatenate([ends[a:b] for _, a, b in ranges])
-        wanted[rows] = True
+        wanted[rows], chain = True, chain.for_aligned_rows()
         lead = chain.generator.length - 1 + (_FILTER_LEAD if chain.generator.is_filtered else 0)
         starts = self.starts | np.roll(self.ages == 0, 1)
         for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > 100 + lead) + 1):
             first = stretch[0] - min(lead, self.ages[stretch[0]] - 1)
             # The rows as logged, not as filled in: that is what prediction will see.
-            for chunk, found in chain.scan(self.log.values, starts, first, stretch[-1] + 1):
+            for chunk, found in chain.scan(self.logged, starts, first, stretch[-1] + 1):
                 table.append(measure(chain, found)[wanted[chunk] & found.decided])
         return np.vstack(table)
 
@@ -182,7 +194,7 @@ class CleanedLog:
         blocks = np.full(len(values), -1)
         blocks[ends] = np.arange(len(ends)) * FAULT_BLOCKS // max(len(ends), 1)
 
-        size = chain.n_symptoms
+        size, chain = chain.n_symptoms, chain.for_aligned_rows()
         sums = [Moments.merge([], size)] * FAULT_BLOCKS
         for first, stop in np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(
             -1, 2

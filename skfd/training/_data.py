@@ -16,6 +16,7 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..decisions import Chain
 from ..logs import Log
+from ..residuals import Delays, DerivedColumns
 from ..windows import (
     N_BLOCKS,
     ROWS_PER_VALUE,
@@ -30,11 +31,13 @@ from ..windows import (
 )
 from ._cleaned_log import FAULT_BLOCKS, CleanedLog, Cleaning, Excerpt, Measure, Sample, statistics
 from ._memory import FIT_MATRICES, require_memory
+from ._rare import FEWEST_READINGS
 
 _SAMPLE = 10_000  # windows that suffice for choosing between structures
 _LONGEST_AUTO = 20  # rows; longer windows delay the end of an alarm more than they help
 _WIDEST_AUTO = 1500  # values in a window, beyond which its matrices take seconds each
 _ALIVE = 0.5  # of the best column's rows, that a column must cover to be learned
+_RARE = 0.22  # of the best column's readings; from one row in five on, filling in is guesswork
 _ROWS_FOR_DRIFT = 100  # fewer cannot tell a wandering level from a slow one
 _LAGS_FOR_DRIFT = 4  # more lags cost the test for wandering more power than they add
 _ODD = 10  # a block is unlike the others if its median statistic is this many times theirs
@@ -57,9 +60,12 @@ class InMemory:
     log: Log
     classes: Ints
     part: CleanedLog | None = None
+    cleaning: Cleaning | None = None
 
     def __call__(self, tasks: Iterable[Task], cleaning: Cleaning, glitches: Any) -> Iterator[Any]:
-        part = self.part = self.part or CleanedLog(self.log, self.classes, cleaning)
+        if self.part is None or cleaning is not self.cleaning:
+            self.part, self.cleaning = CleanedLog(self.log, self.classes, cleaning), cleaning
+        part = self.part
         return (function(part) for _, function in tasks)
 
 
@@ -67,14 +73,17 @@ class Training:
     """One or more logs, of which `log` is the first.
 
     `rows[i, k]` counts log i's rows of class k: 0 for healthy, then the faults from 1. `seen`
-    counts the healthy rows that each column covers. Healthy windows need `clean` first.
+    counts the healthy rows that each column covers. Healthy windows need `clean` first. They leave
+    out the `dead` columns, of which the `rare` ones can be watched by their readings.
     """
 
     def __init__(self, log: Log, rows: Ints, seen: Ints, runner: Runner) -> None:
         self.log, self.rows, self._seen, self._runner = log, rows, seen, runner
         self.n_columns = log.values.shape[1]
         self.dead: Ints = np.empty(0, dtype=np.intp)
-        self._cleaning = Cleaning(self.dead, self.dead, 5)
+        self.rare = self.dead
+        self.derived: DerivedColumns | None = None
+        self.cleaning = Cleaning(self.dead, self.dead, 5)
         self._glitches: list[Ints] | None = None
 
     @classmethod
@@ -84,8 +93,8 @@ class Training:
             log, np.bincount(classes)[None], log.count_values(classes == 0), InMemory(log, classes)
         )
 
-    def clean(self, inputs: Ints, length: int) -> int:
-        """Ignore dead columns, fill in patchy ones, and set aside and count the glitches."""
+    def clean(self, inputs: Ints, length: int, watch_rare: bool = False) -> None:
+        """Ignore dead columns, fill in patchy ones, and set aside the glitches."""
         if not self.rows[:, 0].any():
             raise ValueError(
                 "There are no healthy rows: no label in y equals normal_label. A detector learns "
@@ -93,19 +102,43 @@ class Training:
             )
         if not self._seen.any():
             raise ValueError("Every value in the healthy rows is NaN.")
-        self.dead = np.flatnonzero(self._seen < _ALIVE * self._seen.max())
-        if names := [self.log.name(column) for column in self.dead.tolist()]:
+        dead = self._seen < _ALIVE * self._seen.max()
+        self._summarise(Cleaning(inputs, np.flatnonzero(dead), length))
+        rare = self.readings < _RARE * self.readings.max()
+        if watch_rare:
+            output = ~np.isin(np.arange(self.n_columns), inputs)
+            dead |= rare & output
+            self.rare = np.flatnonzero(dead & output & (self.readings >= FEWEST_READINGS))
+        self.dead = np.flatnonzero(dead)
+        if names := [self.log.name(k) for k in np.flatnonzero(rare & ~dead).tolist()]:
+            warnings.warn(
+                f"{', '.join(names)}: read in few of the healthy rows. The rest are guessed, so "
+                "what is learned of them is unreliable. If a value holds until the next one, fill "
+                "it forward.",
+                stacklevel=6,
+            )
+        if names := [self.log.name(k) for k in np.setdiff1d(self.dead, self.rare).tolist()]:
             warnings.warn(
                 f"{', '.join(names)}: NaN in most healthy rows, so nothing can be learned "
                 "of them, and they are ignored.",
                 stacklevel=6,
             )
-        self._cleaning = Cleaning(inputs, self.dead, length)
+        if len(self.dead) > len(self.cleaning.dead):
+            self._summarise(replace(self.cleaning, dead=self.dead))
+
+    def delay(self, delays: Delays) -> None:
+        """From now on, see the inputs in the rows on which they act."""
+        vars(self).pop("lags", None)
+        self._summarise(replace(self.cleaning, delays=delays))
+
+    def _summarise(self, cleaning: Cleaning) -> None:
+        self.cleaning = cleaning
         tasks = [(i, CleanedLog.summary) for i in range(len(self.rows))]
-        summaries = list(self._runner(tasks, self._cleaning, None))
-        self._stretches: list[Ints] = [stretches for stretches, _ in summaries]
-        self._glitches = [glitches for _, glitches in summaries]
-        return sum(map(len, self._glitches))
+        stretches, glitches, readings = zip(*self._runner(tasks, cleaning, None), strict=True)
+        self._stretches: list[Ints] = list(stretches)
+        self._glitches = list(glitches)
+        self.readings: Ints = np.sum(readings, axis=0)
+        self.n_glitches = sum(map(len, self._glitches))
 
     def n_windows(self, length: int) -> int:
         """How many healthy windows of `length` rows there are."""
@@ -255,7 +288,7 @@ class Training:
                 yield i, partial(method, length=length, ranges=own)
 
     def _run(self, tasks: Iterable[Task]) -> Iterator[Any]:
-        return self._runner(tasks, self._cleaning, self._glitches)
+        return self._runner(tasks, self.cleaning, self._glitches)
 
 
 def usual_rows(statistic: Floats) -> Bools:

@@ -10,19 +10,26 @@ import numpy as np
 
 from .._parameters import check_count
 from .._typing import Floats, Ints
-from ..decisions import MIN_SENSORS, Chain, Decisions, Energy, FaultRatios
-from ..residuals import Allowance, FrozenColumns, LinearGenerator
-from ..windows import FEW_ROWS, BlockMoments, WindowLaw
+from ..decisions import MIN_SENSORS, Chain, Decisions, Energy, FaultRatios, RareWatch, SoftSensor
+from ..residuals import Allowance, Delays, FrozenColumns, LinearGenerator
+from ..windows import FEW_ROWS, N_BLOCKS, BlockMoments, WindowLaw
+from ._cleaned_log import Sample
 from ._data import Training, usual_rows
+from ._delays import find_delays
+from ._derived import find_derived
 from ._design import Design
 from ._levels import Levels
 from ._memory import FIT_MATRICES, require_memory
+from ._rare import learn_soft_sensor
 from ._survey import Survey
 
 _GLITCH_RATE = 1 / 200  # the share of windows that glitches may spoil before it shows in the rate
 _FEWEST_FOR_LEVELS = 300  # fewer healthy rows cannot tell a mode or a drift from chance
 _SURVEYED_ROWS = (12_000, 42_000)  # to see that a plant is linear, and to learn one that is not
 _STRETCHES = 60  # of a long log, so that no mode that lasts a sixtieth of it is missed
+DELAY_SAMPLE = (6000, 3)  # rows and stretches, each far longer than any delay that is sought
+_WITHIN_WINDOW = 16  # rows; after a longer delay, too little of the longest window is left
+_READINGS, _MOST_VALUES = 1000, 10**7  # wanted of a rare sensor, in a sample that fits in memory
 _HEAVY = 3  # times the χ² law's ratio of the 99% point to the median
 _ALARMS = (500, 2000)  # held-out false alarms that fix a threshold, without and with accumulator
 
@@ -33,15 +40,30 @@ def prepare(
     window_length: int | str,
     order: int | str = 0,
     n_outputs: int = 1,
+    *,
+    delays: bool = False,
+    rare: bool = False,
+    derived: bool = False,
 ) -> int:
-    """Check and clean the healthy rows, and return a window length: long enough for `order`."""
+    """Check and clean the healthy rows, and return a window length: long enough for `order`.
+
+    On request it also finds the inputs' `delays`, the `rare` outputs and the `derived`
+    columns, all of which `learned_design` then allows for.
+    """
     check_count("order", order, 0, "auto")
     if not isinstance(window_length, str):
         require_memory(
             window_length * training.n_columns, FIT_MATRICES, f"window_length={window_length}"
         )
     span = 5 if isinstance(window_length, str) else window_length + 2
-    glitches = training.clean(inputs, span)
+    training.clean(inputs, span, rare)
+    if (delays or derived) and training.n_windows(1) >= FEW_ROWS:
+        sample = training.sample(*DELAY_SAMPLE)
+        if derived:
+            _note_derived(training, sample)
+        if delays and len(inputs):
+            _allow_for_delays(training, find_delays(sample, inputs))
+    glitches = training.n_glitches
     if not isinstance(window_length, str):
         training.require(window_length, f"window_length={window_length}")
     elif training.n_windows(1) < 3:
@@ -66,16 +88,55 @@ def prepare(
     return max(training.lags, 0 if isinstance(order, str) else -(-order // n_outputs)) + 1
 
 
+def _note_derived(training: Training, sample: Sample) -> None:
+    training.derived = find_derived(sample)
+    if training.derived:
+        warnings.warn(
+            f"{', '.join(map(training.log.name, training.derived.columns.tolist()))}: these agree "
+            "up to rounding, as if some were computed from the others. Any larger difference "
+            "between them will raise an alarm. If that is of no interest, drop the computed ones.",
+            stacklevel=6,
+        )
+
+
+def _allow_for_delays(training: Training, onsets: dict[int, int]) -> None:
+    """Move the inputs that act too late for a window, so that they act on the next row."""
+    if late := {k: n - 1 for k, n in onsets.items() if n >= min(training.lags, _WITHIN_WINDOW)}:
+        training.delay(Delays(np.array(list(late)), np.array(list(late.values()))))
+
+
+def soft_sensors(training: Training) -> dict[int, SoftSensor]:
+    """A soft sensor for each rarely read column."""
+    if not len(training.rare):
+        return {}
+    rows = training.n_windows(1) * _READINGS // training.readings[training.rare].min()
+    most = max(_MOST_VALUES // training.n_columns, _SURVEYED_ROWS[1])
+    sample = training.sample(int(np.clip(rows, _SURVEYED_ROWS[1], most)), N_BLOCKS)
+    sensors = {}
+    for column in training.rare.tolist():
+        if sensor := learn_soft_sensor(sample, column, training.cleaning.inputs):
+            sensors[column] = sensor
+        else:
+            warnings.warn(
+                f"{training.log.name(column)}: too few of its readings lie in rows that have the "
+                "other columns, so it is ignored. Put each reading in the nearest such row.",
+                stacklevel=6,
+            )
+    return sensors
+
+
 def learned_design(
     training: Training,
     blocks: BlockMoments,
     outputs: Ints,
     learn: Callable[[WindowLaw], LinearGenerator],
     tellers: Ints | None = None,
+    rate: float = 0.01,
 ) -> Design:
     """Apply `learn` to all healthy windows for the chain, and to each fold to calibrate it.
 
     With `tellers`, the columns that tell the mode if any do, it allows for operating points.
+    `rate` is the false-alarm rate, which any rarely read sensors get their limits from.
     """
     frozen = FrozenColumns.of(blocks, outputs, training.dead)
     sensors = outputs if len(outputs) >= MIN_SENSORS else None
@@ -84,7 +145,17 @@ def learned_design(
     in_order = generator.length > 1 or generator.is_filtered
     look = None if tellers is None else _Look.of(training, outputs, tellers, in_order, blocks.free)
     allowance = look.allowance if look else None
-    chain = Chain(generator, test, frozen=frozen, sensors=sensors, allowance=allowance)
+    rare = soft_sensors(training)
+    chain = Chain(
+        generator,
+        test,
+        frozen=frozen,
+        sensors=sensors,
+        allowance=allowance,
+        derived=training.derived,
+        delays=training.cleaning.delays,
+        rare=RareWatch.of(rare, rate) if rare else None,
+    )
 
     held_out = _HeldOut(training, chain, blocks, learn)
     levels = partial(look.levels, test.law(generator.size)) if look else None

@@ -10,10 +10,13 @@ from .._linalg import lower_root
 from .._parameters import check_choice
 from .._typing import Bools, Floats, Ints
 from ..logs import Columns, Log
-from ..systems import Predictor, StateSpaceModel, under_feedback
+from ..residuals import Delays
+from ..systems import Predictor, StateSpaceModel, delay_inputs, under_feedback
 from ..windows import FEW_ROWS, BlockMoments, WindowLaw
 from ._data import Training
-from ._from_data import prepare
+from ._delays import LONGEST_DELAY, find_delays
+from ._from_data import DELAY_SAMPLE, prepare, soft_sensors
+from ._rare import fill_between_readings
 
 _EXTRA_PAST = 6  # rows beyond the chosen lags, which shrink a model's bias at little cost
 _SHORT_LOG = 1000  # rows; in a longer one, a mode that does not settle is an integrator in effect
@@ -21,6 +24,10 @@ _SETTLING = 5  # time constants
 _CLEARLY_BETTER = 0.8  # a lower order must simulate the log with at most this share of the error
 _FORESEEN = 1e-4  # of its steps' variance; an input whose past leaves less adds nothing new
 _ABOVE_FLOOR = 100  # nor if what is left is within this factor of the noise floor, as for a ramp
+_LATE = (
+    20,
+    1000,
+)  # rows; a model misses an effect that starts so late, and a sample still shows it
 
 
 def identify(
@@ -55,7 +62,8 @@ def identify(
     Returns
     -------
     StateSpaceModel
-        In the log's own units, about its mean as the operating point.
+        In the log's own units, about its mean as the operating point. An input's long dead time,
+        of up to 300 rows, adds a state for each row of it, beyond `order`.
 
     Examples
     --------
@@ -69,9 +77,15 @@ def identify(
     check_choice("integrators", integrators, True, False)
     log = Log.of(X, groups)
     log.require_order()
-    training = Training.of(log, np.zeros(len(log.values), dtype=np.intp))
-    columns = log.split_columns(inputs)
-    prepare(training, columns[0], "auto", order)
+    healthy, columns = np.zeros(len(log.values), dtype=np.intp), log.split_columns(inputs)
+    training = Training.of(log, healthy)
+    prepare(training, columns[0], "auto", order, delays=True, rare=True)
+    if sensors := soft_sensors(training):
+        training = Training.of(
+            fill_between_readings(training.log, training.cleaning.delays, sensors), healthy
+        )
+        prepare(training, columns[0], "auto", order, delays=True)
+    _warn_of_late_effects(training, columns[0])
     plan = Plan.of(training, *columns, order, feedthrough=feedthrough)
     if not integrators:
         plan = replace(plan, blocks=replace(plan.blocks, free=None))
@@ -88,7 +102,19 @@ def identify(
             "longer log; if the plant is stable, also set integrators=False.",
             stacklevel=2,
         )
-    return model
+    return plan.with_delays(model)
+
+
+def _warn_of_late_effects(training: Training, inputs: Ints) -> None:
+    """Name the inputs that, moved by their delays, still reach some output too late."""
+    late = find_delays(training.sample(*DELAY_SAMPLE), inputs, *_LATE, each_output=True)
+    if names := [training.log.name(column) for column in late]:
+        warnings.warn(
+            f"The input {', '.join(names)} reaches some output later than the model allows for, so "
+            f"that gain is wrong. An input has one dead time, of up to {LONGEST_DELAY} rows. "
+            "Identify the late outputs apart from the others, or from a log with a longer period.",
+            stacklevel=3,
+        )
 
 
 def _validated_order(plan: "Plan", rows: Floats) -> int:
@@ -126,6 +152,7 @@ class Plan:
     outputs: Ints
     direct: Bools
     order: int
+    delays: Delays | None
 
     @classmethod
     def of(
@@ -176,7 +203,17 @@ class Plan:
                 "window, and the order must be lower. Lower it, or raise window_length."
             )
         _warn_of_weak_inputs(training.log, blocks, inputs[~blocks.frozen[inputs]], order)
-        return cls(training.log, blocks, past, ahead, inputs, outputs, direct, order)
+        return cls(
+            training.log,
+            blocks,
+            past,
+            ahead,
+            inputs,
+            outputs,
+            direct,
+            order,
+            training.cleaning.delays,
+        )
 
     def predictor(self, law: WindowLaw) -> Predictor:
         return Predictor.of(law, self.past, self.future, self.inputs, self.outputs, self.direct)
@@ -191,6 +228,14 @@ class Plan:
             input_names=[names[i] for i in self.inputs] if names and distinct else None,
             output_names=[names[i] for i in self.outputs] if names and distinct else None,
         )
+
+    def with_delays(self, model: StateSpaceModel) -> StateSpaceModel:
+        """The `model` of the moved inputs, as one of the inputs as they were logged."""
+        if self.delays is None:
+            return model
+        lags = np.zeros(len(self.inputs) + len(self.outputs), dtype=np.intp)
+        lags[self.delays.columns] = self.delays.lags
+        return delay_inputs(model, lags[self.inputs])
 
 
 def _warn_of_weak_inputs(log: Log, blocks: BlockMoments, inputs: Ints, order: int) -> None:

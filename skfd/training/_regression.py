@@ -13,10 +13,10 @@ from ._cleaned_log import Sample
 
 N_FOLDS = 5  # each lacks a fifth of the operating points, so errors come out on the safe side
 _RIDGES = (1e-6, 1e-4, 1e-2, 1.0, 1e2)
-_KEEPS = np.r_[0, 0.5 ** (1 / np.array([3, 9, 27]))]  # a delay of a row, and three half-lives
+KEEPS = np.r_[0, 0.5 ** (1 / np.array([3, 9, 27]))]  # a delay of a row, and three half-lives
 _BUMPS, _ROWS_PER_BUMP = 30, 100
 _WIDTH = 2.0  # per root of the inputs. Wide bumps act as a polynomial, yet stay bounded
-_CHOOSING_ROWS = 4000  # that suffice to compare two bases
+CHOOSING_ROWS = 4000  # that suffice to compare two bases
 # A richer basis must shrink some output's held-out error by this much, in all folds but one.
 _WORTHWHILE = 0.05
 
@@ -80,7 +80,7 @@ def linear_basis(sample: Sample, inputs: Ints) -> InputBasis:
     means, scales = u.mean(axis=0), u.std(axis=0)
     low, high = (u.min(axis=0) - means) / scales, (u.max(axis=0) - means) / scales
     return InputBasis(
-        inputs, means, scales, low, high, inputs[:0], np.empty((0, 0)), 1.0, _KEEPS[:0]
+        inputs, means, scales, low, high, inputs[:0], np.empty((0, 0)), 1.0, KEEPS[:0]
     )
 
 
@@ -100,7 +100,7 @@ def choose_basis(
 
     Also returns the coefficients of the basis, without those offsets.
     """
-    step = -(-len(outputs) // _CHOOSING_ROWS)
+    step = -(-len(outputs) // CHOOSING_ROWS)
     rows = np.flatnonzero(sample.usable)[::step]
     y, offsets = outputs[::step], np.eye(modes.max() + 1)[modes[::step], 1:]
     u = (sample.values[np.ix_(rows, linear.columns)] - linear.means) / linear.scales
@@ -115,13 +115,13 @@ def choose_basis(
         return _Fit(basis, ridge.coefficients()[: basis.size], losses)
 
     def with_memory(static: _Fit) -> _Fit:
-        lagging = fit(replace(static.basis, keeps=_KEEPS)) if in_order else static
+        lagging = fit(replace(static.basis, keeps=KEEPS)) if in_order else static
         return lagging if lagging.beats(static) else static
 
-    plain, curved = fit(linear), fit(_with_bumps(linear, u, np.arange(u.shape[1])))
+    plain, curved = fit(linear), fit(with_bumps(linear, u, np.arange(u.shape[1])))
     # Leave out the inputs whose bumps do not help: the others then get more of them.
     while len(kept := curved.basis.curved) > 1 and curved.beats(plain):
-        fewer = [fit(_with_bumps(linear, u, np.delete(kept, k))) for k in range(len(kept))]
+        fewer = [fit(with_bumps(linear, u, np.delete(kept, k))) for k in range(len(kept))]
         if curved.beats(simpler := min(fewer, key=lambda each: each.losses.sum())):
             break
         curved = simpler
@@ -142,7 +142,7 @@ class _Fit(NamedTuple):
         return bool(gains.sum() > 0 and np.sort(gains, axis=0)[1].max() > _WORTHWHILE)
 
 
-def _with_bumps(linear: InputBasis, u: Floats, curved: Ints) -> InputBasis:
+def with_bumps(linear: InputBasis, u: Floats, curved: Ints) -> InputBasis:
     """Put each next bump on the row farthest from the others, so that rare settings get one too."""
     points = u[:, curved]
     centres = [points[np.square(points).sum(axis=1).argmin()]]
