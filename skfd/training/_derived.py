@@ -30,15 +30,19 @@ def find_derived(sample: Sample) -> DerivedColumns | None:
     grids = np.median(resolution(rows[:: -(-len(rows) // _ROWS_FOR_GRID)], steps), axis=0)
     noise, means = np.minimum(grids, _COARSEST * steps) / np.sqrt(12), rows.mean(axis=0)
     rows = rows - means
-    at = np.linalg.norm(_relations(rows, noise), axis=0) * steps > _MEMBER
-    if at.sum() < 2 or not len(relations := _relations(rows[:, at], noise[at])):
+    root = np.linalg.qr(rows / noise, mode="r") / np.sqrt(len(rows))
+    at = np.linalg.norm(_relations(root), axis=0) * steps / noise > _MEMBER
+    count, numbers = len(_relations(root[:, at])), np.arange(len(at))
+    # Two closely tied columns can seem to take part, and cancel. A true member cannot be spared.
+    at[at] = [len(_relations(root[:, at & (numbers != k)])) < count for k in numbers[at]]
+    if at.sum() < 2 or not len(relations := _relations(root[:, at]) / noise[at]):
         return None
     usual = np.sqrt(3) * (rows[:, at] @ relations.T).std(axis=0)  # the bound of a uniform error
     usual = np.maximum(usual, np.abs(relations) @ (FINEST * steps[at]))
     return DerivedColumns(columns[at], means[at], steps[at], grids[at], relations, usual)
 
 
-def _relations(centred: Floats, noise: Floats) -> Floats:
-    """The combinations of the columns that vary no more than by their `noise`, in units of it."""
-    _, spreads, axes = np.linalg.svd(np.linalg.qr(centred / noise, mode="r"))
-    return axes[spreads < _SLACK * np.sqrt(len(centred))] / noise
+def _relations(root: Floats) -> Floats:
+    """The combinations of columns that vary no more than by rounding, whose deviation is 1."""
+    _, spreads, axes = np.linalg.svd(root, full_matrices=False)
+    return axes[spreads < _SLACK]

@@ -20,7 +20,7 @@ from ._derived import find_derived
 from ._design import Design
 from ._levels import Levels
 from ._memory import FIT_MATRICES, require_memory
-from ._rare import learn_soft_sensor
+from ._rare import FEWEST_READINGS, learn_soft_sensor
 from ._survey import Survey
 
 _GLITCH_RATE = 1 / 200  # the share of windows that glitches may spoil before it shows in the rate
@@ -28,7 +28,6 @@ _FEWEST_FOR_LEVELS = 300  # fewer healthy rows cannot tell a mode or a drift fro
 _SURVEYED_ROWS = (12_000, 42_000)  # to see that a plant is linear, and to learn one that is not
 _STRETCHES = 60  # of a long log, so that no mode that lasts a sixtieth of it is missed
 DELAY_SAMPLE = (6000, 3)  # rows and stretches, each far longer than any delay that is sought
-_WITHIN_WINDOW = 16  # rows; after a longer delay, too little of the longest window is left
 _READINGS, _MOST_VALUES = 1000, 10**7  # wanted of a rare sensor, in a sample that fits in memory
 _HEAVY = 3  # times the χ² law's ratio of the 99% point to the median
 _ALARMS = (500, 2000)  # held-out false alarms that fix a threshold, without and with accumulator
@@ -101,7 +100,7 @@ def _note_derived(training: Training, sample: Sample) -> None:
 
 def _allow_for_delays(training: Training, onsets: dict[int, int]) -> None:
     """Move the inputs that act too late for a window, so that they act on the next row."""
-    if late := {k: n - 1 for k, n in onsets.items() if n >= min(training.lags, _WITHIN_WINDOW)}:
+    if late := {k: n - 1 for k, n in onsets.items() if n > training.lags}:
         training.delay(Delays(np.array(list(late)), np.array(list(late.values()))))
 
 
@@ -118,8 +117,9 @@ def soft_sensors(training: Training) -> dict[int, SoftSensor]:
             sensors[column] = sensor
         else:
             warnings.warn(
-                f"{training.log.name(column)}: too few of its readings lie in rows that have the "
-                "other columns, so it is ignored. Put each reading in the nearest such row.",
+                f"{training.log.name(column)}: NaN in most healthy rows, and ignored. To be watched, "
+                f"it needs {FEWEST_READINGS} readings spread over the log, in rows that have the "
+                "other columns, and a level that does not wander away from theirs.",
                 stacklevel=6,
             )
     return sensors

@@ -10,7 +10,7 @@ from .._typing import Bools, Floats, Ints
 from ..decisions import SoftSensor
 from ..logs import Log
 from ..residuals import Delays, Features, InputBasis
-from ..windows import chunks
+from ..windows import N_BLOCKS, chunks
 from ._cleaned_log import Sample
 from ._regression import CHOOSING_ROWS, KEEPS, Ridge, fold_slices, linear_basis, with_bumps
 
@@ -19,14 +19,19 @@ _WORTHWHILE = 0.9  # a richer basis must leave at most this share of the held-ou
 _GROSS, _FEW = 10, 0.02  # an error of so many medians is a slip, in at most this share of readings
 _LEAST_VARIANCE = 1e-8  # of the readings' own, for a sensor that the others give exactly
 _CONSTANT = 1e-6  # of its size, the deviation allowed a sensor that always read the same
+# The share of the errors' mean square that lasts for a whole fold: 0.8 for a random walk, and for
+# n readings of white noise 5 / n.
+_WANDERING, _CHANCE = 0.3, 8
 _STALE = 2  # a held value errs by this many times its column's variance, at worst
 
 
 def learn_soft_sensor(sample: Sample, column: int, inputs: Ints) -> SoftSensor | None:
-    """Regress the column's readings on the others, unless there are too few of them."""
+    """Regress the column's readings on the others, unless that says nothing of later readings."""
     read = sample.usable & ~np.isnan(sample.logged[:, column])
     if len(readings := sample.logged[read, column]) < FEWEST_READINGS:
         return None
+    if sum(block.any() for block in np.array_split(read[sample.usable], N_BLOCKS)) <= N_BLOCKS / 2:
+        return None  # a sensor that died, or came late
     mean = np.median(readings)
     scale = readings.std() if np.ptp(readings) else _CONSTANT * max(abs(mean), 1)
     y = ((readings - mean) / scale)[:, None]
@@ -40,6 +45,9 @@ def learn_soft_sensor(sample: Sample, column: int, inputs: Ints) -> SoftSensor |
     features, y = features.at(kept), y[kept]
     x, (ridge, errors) = features.values, Ridge.fit(features.values, y)
     errors, coefficients = errors[:, 0], ridge.coefficients()[:, 0]
+    lasting = np.mean([errors[at].mean() ** 2 for at in fold_slices(len(x))])
+    if lasting > (_WANDERING + _CHANCE / len(x)) * np.mean(errors**2) + _LEAST_VARIANCE:
+        return None
     leverage = np.concatenate(
         [np.square(x[at] @ ridge.leverage(k)).sum(1) for k, at in enumerate(fold_slices(len(x)))]
     )

@@ -93,7 +93,8 @@ def test_constant_and_collinear_columns_are_harmless_until_they_break(kind):
     def widen(frame):
         return frame.assign(copy=frame.velocity, mix=frame.angle - 2 * frame.velocity, still=7.3)
 
-    detector = learned(kind, window_length=5).fit(widen(X), y)
+    with pytest.warns(UserWarning, match="'angle', 'velocity', 'copy', 'mix': these agree"):
+        detector = learned(kind, window_length=5).fit(widen(X), y)
     X_test, y_test = make_dc_motor(random_state=3)
     assert detector.score(widen(X_test), y_test) > 0.95
     for column, change in [("still", 1e-4), ("copy", 0.01)]:
