@@ -298,7 +298,6 @@ _SPECIAL_COLUMNS = {
         residuals.Delays,
         {"columns": positions("delayed", "m"), "lags": array("delayed", "i")},
         rule=rules.delays,
-        memory=lambda sizes: sizes["delayed"] * sizes["longest_delay"],
     ),
     "derived_columns": Part(
         residuals.DerivedColumns,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import decisions, residuals
+from ..training import LONGEST_DELAY
 from ._fields import Sizes, agree, array, require
 
 
@@ -83,7 +84,7 @@ def operating_points(points: residuals.OperatingPoints, sizes: Sizes) -> None:
 
 def delays(delays: residuals.Delays, sizes: Sizes) -> None:
     require(len(delays.lags) and (delays.lags > 0).all(), "has a delay that is not positive")
-    agree("longest_delay", int(delays.lags.max()), sizes)
+    require(delays.lags.max() <= 2 * LONGEST_DELAY, "has a delay that no fit can find")
 
 
 def rare_watch(watch: decisions.RareWatch, sizes: Sizes) -> None:

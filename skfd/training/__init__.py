@@ -5,6 +5,7 @@ Only the names in `__all__` are public. The others are shared within skfd, and m
 
 from ._calibration import Calibration, Tail, calibrate
 from ._data import Training
+from ._delays import LONGEST_DELAY
 from ._design import Design
 from ._faults import LearnedFaults
 from ._files import LogFiles, Workers

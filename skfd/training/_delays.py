@@ -53,6 +53,8 @@ def find_delays(
     longest = min(longest + _REACH, int(np.quantile(ages[whole], 1 - _KEPT)))
     errors, fed_back = _prewhiten(values, whole, past, driving)
     scores = _correlations(errors[:, driving], errors[:, ~driving], whole, longest)
+    twins = np.zeros(len(live), dtype=np.intp)  # the output that each input moves with in a row
+    twins[driving] = np.flatnonzero(~driving)[scores[0].argmax(axis=1)]
     scores[0, fed_back[driving]] = 0  # a controller answers the outputs of its own row
     found: dict[int, int] = {}
     outputs, drivers = np.flatnonzero(~driving), np.flatnonzero(driving)
@@ -66,6 +68,8 @@ def find_delays(
             others = np.delete(np.arange(len(live)), column)
             given = [(k, firsts[k] + lag) for k in others for lag in range(past)]
             lags = np.arange(peak + _REACH, int(fed_back[column]) - 1, -1)
+            if fed_back[column]:  # its twin's past would show a daily cycle just as well
+                given += [(twins[column], lag) for lag in lags[: 2 * _REACH] if lag > past]
             terms = [*given, *((column, lag) for lag in lags), *((k, 0) for k in outputs[group])]
             columns, back = np.array(terms).T
             ends = np.flatnonzero(whole & (ages > back.max()))

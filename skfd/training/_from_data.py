@@ -117,9 +117,9 @@ def soft_sensors(training: Training) -> dict[int, SoftSensor]:
             sensors[column] = sensor
         else:
             warnings.warn(
-                f"{training.log.name(column)}: NaN in most healthy rows, and ignored. To be watched, "
-                f"it needs {FEWEST_READINGS} readings spread over the log, in rows that have the "
-                "other columns, and a level that does not wander away from theirs.",
+                f"{training.log.name(column)}: NaN in most healthy rows, and ignored. To be "
+                f"watched, it needs {FEWEST_READINGS} readings spread over the log, in rows that "
+                "have the other columns, and a level that does not wander away from theirs.",
                 stacklevel=6,
             )
     return sensors

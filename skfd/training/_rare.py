@@ -32,8 +32,8 @@ def learn_soft_sensor(sample: Sample, column: int, inputs: Ints) -> SoftSensor |
         return None
     if sum(block.any() for block in np.array_split(read[sample.usable], N_BLOCKS)) <= N_BLOCKS / 2:
         return None  # a sensor that died, or came late
-    mean = np.median(readings)
-    scale = readings.std() if np.ptp(readings) else _CONSTANT * max(abs(mean), 1)
+    mean = float(np.median(readings))
+    scale = float(readings.std()) if np.ptp(readings) else _CONSTANT * max(abs(mean), 1)
     y = ((readings - mean) / scale)[:, None]
     best = np.inf
     for candidate in _bases(sample, inputs):

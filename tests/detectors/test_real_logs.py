@@ -9,6 +9,7 @@ from skfd import ParitySpaceDetector, PCADetector
 from skfd.datasets import dc_motor_model, make_dc_motor
 from skfd.metrics import false_alarm_rate, isolation_rate
 from tests.helpers import learned
+from tests.residuals.plants import shifted, tanks
 
 X, y = make_dc_motor(magnitude=1, random_state=0)
 X_new, y_new = make_dc_motor(magnitude=1, random_state=1)
@@ -113,3 +114,10 @@ def test_setpoint_changes_that_recur_count_towards_the_rate():
         return setpoint + 0.01 * rng.normal(size=(6000, 2))
 
     assert PCADetector(window_length=8).fit(log(0)).predict(log(1)).mean() < 0.02
+
+
+def test_a_curved_plant_raises_alarms_without_an_accumulator():
+    train, new = (tanks(k, curve=lambda u: u + u * u / 2) for k in (0, 1))
+    detector = learned("subspace", ["feed"]).fit(train)
+    assert detector.predict(new).mean() < 0.025
+    assert detector.predict(shifted(new, "lower", 2)).mean() > 0.9

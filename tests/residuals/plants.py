@@ -44,3 +44,7 @@ def fit_files(detector, logs, folder):
     for log, path in zip(logs, paths, strict=True):
         log.to_csv(path, index=False)
     return skfd.batch.fit_logs(detector, paths, n_jobs=1)
+
+
+def gains(model):
+    return model.C @ np.linalg.solve(np.eye(model.n_states) - model.A, model.B) + model.D

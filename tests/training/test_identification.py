@@ -95,8 +95,9 @@ def test_an_input_that_excites_too_little_is_named(weak):
     X = driven_by(rich=rich, weak=2 * rich if weak is None else weak)
     with pytest.warns(UserWarning, match="input 'weak' excites"):
         identify(X, ["rich", "weak"])
-    with pytest.warns(UserWarning, match="input 'weak' excites"):
+    with pytest.warns(UserWarning, match="input 'weak' excites|these agree") as caught:
         learned("parity", ["rich", "weak"], window_length=4).fit(X)
+    assert ["agree" in str(each.message) for each in caught] == [True] * (weak is None) + [False]
 
 
 @pytest.mark.parametrize(
