@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import decisions, residuals
+from ..training import LONGEST_DELAY
 from ._fields import Sizes, agree, array, require
 
 
@@ -79,6 +80,17 @@ def mode(mode: residuals.Mode, sizes: Sizes) -> None:
 
 def operating_points(points: residuals.OperatingPoints, sizes: Sizes) -> None:
     require(len(points.modes) and len(points.outputs), "has no mode, or no output")
+
+
+def delays(delays: residuals.Delays, sizes: Sizes) -> None:
+    require(len(delays.lags) and (delays.lags > 0).all(), "has a delay that is not positive")
+    require(delays.lags.max() <= 2 * LONGEST_DELAY, "has a delay that no fit can find")
+
+
+def rare_watch(watch: decisions.RareWatch, sizes: Sizes) -> None:
+    require(len(watch.sensors), "has no sensor")
+    last = max(sensor.basis.columns.max(initial=0) for sensor in watch.sensors)
+    require(last < sizes.get("m", np.inf), "reads a column that is not there")
 
 
 def block(block: Any, sizes: Sizes) -> None:
