@@ -18,14 +18,14 @@ TAIL_DOF = 4  # of the Student law that rows are weighed by, so that outliers co
 class Deviations(NamedTuple):
     """How far some rows lie from what their mode expects, with a column per output.
 
-    `errors` are in the outputs' standard deviations over the whole log, and NaN where unknown.
-    Their variance is `doubt` times the usual one. `settled` are the errors at a doubt of 1, with
+    `predicted` outputs are standardised over the whole log, and NaN where an input is missing. The
+    errors' variance is `doubt` times the usual one. `settled` are the errors at a doubt of 1, with
     the likeliest value for an unknown one, and `energy` is their squared Mahalanobis length. `own`
     is the offset that each sensor shows against all the others, and `alone` its error with no
     regard to them, both in healthy standard deviations.
     """
 
-    errors: Floats
+    predicted: Floats
     doubt: Floats
     settled: Floats
     energy: Floats
@@ -61,8 +61,9 @@ class Mode:
     variances: Floats
 
     def __call__(self, features: Features, outputs: Floats, number: int = 0) -> Deviations:
-        errors = outputs - features.values @ self.coefficients
-        errors[~features.known] = np.nan
+        predicted = features.values @ self.coefficients
+        predicted[~features.known] = np.nan
+        errors = outputs - predicted
         doubt = 1 + np.square(features.values @ self.leverage).sum(axis=1)
         doubt += np.sum(features.unknown @ self.settling * features.unknown, axis=1)
         missing, size = np.isnan(errors), errors.shape[1]
@@ -81,7 +82,7 @@ class Mode:
         misfit = seen * np.log(doubt) + ~missing @ self._log_variances
         misfit += (TAIL_DOF + seen) * np.log1p(energy / TAIL_DOF)
         return Deviations(
-            errors,
+            predicted,
             doubt,
             settled,
             energy + (size - seen),  # a missing sensor counts as a usual one

@@ -100,6 +100,8 @@ class Calibration:
             tuned = replace(tuned, levels=chain.levels.scaled(self.levels.rise(self.rate, rate)))
         if chain.faults and self.faults:
             tuned = replace(tuned, faults=chain.faults.scaled(self.faults.rise(self.rate, rate)))
+        if chain.rare:
+            tuned = replace(tuned, rare=chain.rare.at_rate(rate))
         return tuned, replace(self, rate=rate)
 
 

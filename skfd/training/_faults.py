@@ -18,7 +18,7 @@ from ._data import Training
 _PATIENCE = 4  # a label may take this many times longer than an alarm
 _TRIAL_ROWS = 200  # of each block of each fault, to see how often a label is right
 _CLEARLY = 0.05  # more rows that the window must name right, to be preferred to the levels
-_SHARPNESS = (0.1, 100.0)  # from a near guess to near certainty
+_SHARPNESS = (0.1, 1e4)  # from a near guess to near certainty
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,9 @@ class LearnedFaults:
         Laws of the levels carry over from one operating point to another, so they are taken
         unless the faults differ in ways that only a window shows.
         """
-        plain = Chain(chain.generator, chain.test, chain.frozen)
+        plain = Chain(
+            chain.generator, chain.test, chain.frozen, derived=chain.derived, delays=chain.delays
+        )
         moments = training.fault_moments(plain)
         _check_rows(training, faults, moments, chain.generator.length)
         edges = np.outer(training.rows[:, 1:].sum(axis=0), range(FAULT_BLOCKS + 1)) // FAULT_BLOCKS
