@@ -14,7 +14,7 @@ def held(rng, n, draw, shortest=60, longest=300):
 
 
 def grades(n, seed, told=False):
-    """Five sensors with noise 0.1 on two slow factors. Each of three grades mixes them its own way."""
+    """Five sensors with noise 0.1 on two slow factors. Three grades mix them differently."""
     recipe, rng = np.random.default_rng(99), np.random.default_rng(seed)
     levels, mixes = recipe.normal(0, 8, (3, 5)), recipe.normal(size=(3, 5, 2))
     grade = held(rng, n, lambda count: np.cumsum(rng.integers(1, 3, count)) % 3)

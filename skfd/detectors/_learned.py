@@ -8,11 +8,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._parameters import check_count, check_number
-from .._typing import Ints
+from .._typing import Bools, Ints
 from .._words import count, joined
-from ..logs import Columns, Targets
+from ..logs import Columns, Log, Targets
 from ..training import History, Rows, Training
+from ..windows import FEW_ROWS
 from ._base import BaseDetector
+
+# False alarms on this much more of an update's rows than the rate mean that the plant has changed.
+_CHANGED = 0.1
 
 
 class LearnedDetector(BaseDetector):
@@ -65,8 +69,9 @@ class LearnedDetector(BaseDetector):
             new = Targets.following(
                 y, log.layout.n_rows, known, self._history.labelled, self.normal_label
             )
-            training = Training.of(log, log.layout.spread(new.classes))
-            history = self._remember(self._history, training, new)
+            spread = log.layout.spread(new.classes)
+            changed = self._has_changed(log, spread == 0)
+            history = self._remember(self._history, Training.of(log, spread), new, changed)
             labels = [rows.label for rows in history.classes]
             dtype = self.classes_.dtype if self._history.labelled else new.dtype
             targets = Targets(labels[0], labels[1:], new.classes, dtype, history.labelled)
@@ -111,7 +116,14 @@ class LearnedDetector(BaseDetector):
                 History((Rows(targets.normal),), False), training, targets
             )
 
-    def _remember(self, history: History, training: Training, targets: Targets) -> History:
+    def _has_changed(self, log: Log, healthy: Bools) -> bool:
+        scan = replace(self._chain, isolator=None).scan(log.values, log.starts)
+        alarms = np.concatenate([found.alarm for _, found in scan])[healthy]
+        return bool(alarms.sum() > max((self.false_alarm_rate + _CHANGED) * len(alarms), FEW_ROWS))
+
+    def _remember(
+        self, history: History, training: Training, targets: Targets, changed: bool = False
+    ) -> History:
         labels = [targets.normal, *targets.faults]
-        history = history.add(training, labels, self.max_history, self.history_halflife)
+        history = history.add(training, labels, self.max_history, self.history_halflife, changed)
         return replace(history, labelled=history.labelled or targets.given)

@@ -13,6 +13,9 @@ from ..windows import solve_missing
 from ._input_basis import BasisState, Features, InputBasis
 
 TAIL_DOF = 4  # of the Student law that rows are weighed by, so that outliers count for little
+# When the mode is chosen, the worst sensor counts for at most this much energy, or about 7 standard
+# deviations. Otherwise a broken one would lead the row to a broad mode that explains it away.
+_BROKEN = 50
 
 
 class Deviations(NamedTuple):
@@ -73,21 +76,24 @@ class Mode:
         if missing.any():
             settled = scaled + solve_missing(white, self.whitener, missing)[0]
             white = settled @ self.whitener.T
-        pull, beyond = white, features.beyond
+        pull, beyond, spreads = white, features.beyond, np.diag(self.covariance)
         if beyond.any():
+            spreads = spreads + beyond[:, None] * self.variances
             stretches, axes = self._extrapolation
             along, widening = white @ axes, 1 + beyond[:, None] * stretches
             white, pull = along / np.sqrt(widening) @ axes.T, along / widening @ axes.T
         energy = np.square(white).sum(axis=1)
+        own = np.where(missing, 0, pull @ self.whitener / np.linalg.norm(self.whitener, axis=0))
         misfit = seen * np.log(doubt) + ~missing @ self._log_variances
-        misfit += (TAIL_DOF + seen) * np.log1p(energy / TAIL_DOF)
+        excused = (np.square(own).max(axis=1) - _BROKEN).clip(min=0)
+        misfit += (TAIL_DOF + seen) * np.log1p((energy - excused).clip(min=0) / TAIL_DOF)
         return Deviations(
             predicted,
             doubt,
             settled,
             energy + (size - seen),  # a missing sensor counts as a usual one
-            np.where(missing, 0, pull @ self.whitener / np.linalg.norm(self.whitener, axis=0)),
-            scaled / np.sqrt(np.diag(self.covariance)),
+            own,
+            scaled / np.sqrt(spreads),
             np.log(self.share) - misfit / 2,
             beyond,
             np.full(len(errors), number),

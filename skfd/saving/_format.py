@@ -496,6 +496,7 @@ _PIECES = {
         training.Block,
         {
             "first": count(),
+            "era": count(),
             "priority": number(above=0, most=1),
             "values": array("_, m", finite=False),
             "starts": array("_", "b"),

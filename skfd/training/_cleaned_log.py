@@ -54,12 +54,14 @@ class Excerpt(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """Stretches of healthy rows: as cleaned, as logged, where each starts, and which to fit to."""
+    """Stretches of healthy rows: as cleaned, as logged, where each starts, which to fit to, and
+    their numbers in their log."""
 
     values: Floats
     logged: Floats
     starts: Bools
     usable: Bools
+    rows: Ints
 
     def runs(self) -> list[slice]:
         edges = [*np.flatnonzero(self.starts).tolist(), len(self.starts)]
@@ -144,7 +146,9 @@ class CleanedLog:
         rows = np.flatnonzero(wanted & (self.classes == 0))
         starts = self.starts[rows] | (np.diff(rows, prepend=-2) > 1)
         logged = self.logged[rows].astype(np.float64)
-        return Sample(self.values[rows].astype(np.float64), logged, starts, self.ages[rows] > 0)
+        return Sample(
+            self.values[rows].astype(np.float64), logged, starts, self.ages[rows] > 0, rows
+        )
 
     def moments(self, length: int, ranges: list[tuple[int, int, int]]) -> list[tuple[int, Moments]]:
         """Each tag, with the moments of the healthy windows in its ranges (tag, first, stop)."""

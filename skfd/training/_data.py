@@ -18,6 +18,7 @@ from ..decisions import Chain
 from ..logs import Log
 from ..residuals import Delays, DerivedColumns
 from ..windows import (
+    FEW_ROWS,
     N_BLOCKS,
     ROWS_PER_VALUE,
     Blocking,
@@ -31,6 +32,7 @@ from ..windows import (
 )
 from ._cleaned_log import FAULT_BLOCKS, CleanedLog, Cleaning, Excerpt, Measure, Sample, statistics
 from ._memory import FIT_MATRICES, require_memory
+from ._modes import MAX_MODES
 from ._rare import FEWEST_READINGS
 
 _SAMPLE = 10_000  # windows that suffice for choosing between structures
@@ -83,6 +85,7 @@ class Training:
         self.dead: Ints = np.empty(0, dtype=np.intp)
         self.rare = self.dead
         self.derived: DerivedColumns | None = None
+        self.eras: Ints | None = None  # of each row of `log`, if it is a `History`
         self.cleaning = Cleaning(self.dead, self.dead, 5)
         self._glitches: list[Ints] | None = None
 
@@ -194,6 +197,14 @@ class Training:
         ranges = [(0, *each) for each in spread_ranges(self.n_windows(1), most, stretches)]
         parts = self._run(self._share(CleanedLog.sample, 1, ranges))
         return Sample(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def eras_of(self, sample: Sample) -> Ints:
+        """Number the era of each usable row from 0. One with few rows joins the one before it."""
+        if self.eras is None:
+            return np.zeros(sample.usable.sum(), dtype=np.intp)
+        eras = self.eras[sample.rows[sample.usable]]
+        firsts = np.flatnonzero(np.bincount(eras) >= FEW_ROWS)[-MAX_MODES:]
+        return np.searchsorted(firsts[1:], eras, side="right")
 
     @cached_property
     def lags(self) -> int:

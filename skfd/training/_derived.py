@@ -10,6 +10,7 @@ from ._cleaned_log import Sample
 _ROWS, _ROWS_FOR_GRID = 1500, 200  # that suffice to fix a relation, and to see how it is rounded
 _COARSEST = 0.1  # of a column's usual step; sensors rounded more coarsely may agree by chance
 _SLACK = 1.5  # times the deviation that rounding explains, for what chance adds to it
+_DISTINCT = 20  # settings to spare: columns that take only a few agree by chance
 _MEMBER = 3  # deviations of rounding by which a column's usual step must move a relation
 
 
@@ -36,6 +37,8 @@ def find_derived(sample: Sample) -> DerivedColumns | None:
     # Two closely tied columns can seem to take part, and cancel. A true member cannot be spared.
     at[at] = [len(_relations(root[:, at & (numbers != k)])) < count for k in numbers[at]]
     if at.sum() < 2 or not len(relations := _relations(root[:, at]) / noise[at]):
+        return None
+    if len(np.unique(rows[:, at], axis=0)) < 2 * at.sum() + _DISTINCT:
         return None
     usual = np.sqrt(3) * (rows[:, at] @ relations.T).std(axis=0)  # the bound of a uniform error
     usual = np.maximum(usual, np.abs(relations) @ (FINEST * steps[at]))

@@ -17,7 +17,8 @@ from ._student import StudentLaw, weighted_scatter
 
 _DRIFTING = 0.4  # of the variance; a level with less between the parts holds still
 _WIDEST = 20.0  # the variance allowed for a pure trend, in units of the variance it had in the log
-_LOOSE = 0.2  # a relation is not trusted once this share of its error's variance is drift
+# The share of a relation's error that is drift: what chance gives, and where all trust ends.
+_LOOSE = (0.03, 0.2)
 _FREE = 1e8  # the same for a random walk, which may end up anywhere
 # How much a random walk's moves grow in variance over ten times as many rows: 10, give or take.
 _WALK = (3, 30)
@@ -58,7 +59,8 @@ class Drift(NamedTuple):
         together = directions * np.sqrt(variances * _margin(shares))
 
         own_shares, own_variances = _shares(centred)
-        loose = (_shares(_unexplained(centred, weights, floor), floor)[0] / _LOOSE).clip(max=1) ** 2
+        loose = np.interp(_shares(_unexplained(centred, weights, floor), floor)[0], _LOOSE, [0, 1])
+        loose = loose**2
         alone = np.diag(np.sqrt(own_variances * _margin(own_shares) * loose))
         return cls(
             np.hstack([together[:, ~walking], alone]),

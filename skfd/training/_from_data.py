@@ -213,7 +213,8 @@ class _Look:
 
         @cache
         def survey(rows: int) -> Survey:
-            return Survey.of(training.sample(rows, _STRETCHES), outputs, tellers, in_order)
+            sample = training.sample(rows, _STRETCHES)
+            return Survey.of(sample, outputs, tellers, in_order, training.eras_of(sample))
 
         brief, full = _SURVEYED_ROWS
         brief = brief if training.n_windows(1) > full else full

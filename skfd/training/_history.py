@@ -24,12 +24,16 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 @dataclass(frozen=True)
 class Block:
-    """Some rows of one class, from its row number `first` on."""
+    """Some rows of one class, from its row number `first` on.
+
+    A new `era` begins with each lasting change of the plant.
+    """
 
     first: int
     priority: float
     values: Floats
     starts: Bools
+    era: int
 
 
 @dataclass(frozen=True)
@@ -62,9 +66,19 @@ class History:
     labelled: bool
 
     def add(
-        self, training: Training, labels: Sequence[Any], most: int, halflife: float | None
+        self,
+        training: Training,
+        labels: Sequence[Any],
+        most: int,
+        halflife: float | None,
+        changed: bool,
     ) -> "History":
-        """With the rows of `training`, whose classes have these `labels`, the healthy one first."""
+        """With the rows of `training`, whose classes have these `labels`, the healthy one first.
+
+        If the plant has `changed`, they begin an era, which is learned as a way of running. Taken
+        for drift, the change would get a margin that hides every fault of its size.
+        """
+        era = max((block.era for block in self.classes[0].blocks), default=0) + changed
         before = {rows.label: rows for rows in self.classes[1:]} | {labels[0]: self.classes[0]}
         counts = training.rows.sum(axis=0).tolist()
         plans = [
@@ -85,7 +99,9 @@ class History:
             labels, plans, training.excerpts(wanted), strict=True
         ):
             added = (
-                Block(*at, *excerpt) for at, excerpt in zip(new, excerpts, strict=True) if excerpt
+                Block(*at, *excerpt, era)
+                for at, excerpt in zip(new, excerpts, strict=True)
+                if excerpt
             )
             before[label] = replace(rows, label=label, blocks=(*rows.blocks, *added))
         healthy = before.pop(labels[0])
@@ -95,7 +111,13 @@ class History:
         """The kept rows as one log, with the names and the clock of `like`."""
         parts = [rows.joined() for rows in self.classes]
         log = like.with_rows(*Excerpt.join(parts))
-        return Training.of(log, np.repeat(range(len(parts)), [len(part.values) for part in parts]))
+        training = Training.of(
+            log, np.repeat(range(len(parts)), [len(part.values) for part in parts])
+        )
+        training.eras = np.concatenate(
+            [np.full(len(block.values), block.era) for block in self.classes[0].blocks]
+        )
+        return training
 
     def healthy_runs(self) -> list[Floats]:
         """The kept healthy rows, run by run."""

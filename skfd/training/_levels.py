@@ -86,6 +86,7 @@ def _fit_mode(survey: Survey, x: Floats, y: Floats, drift: Floats) -> tuple[Mode
     weights = StudentLaw.of(errors, floor).weights
     whole = weighted_scatter(errors, weights) + np.diag(floor)
     settling = _settling(survey.basis, x, ridge.coefficients(), whole + drift)
+    bend = _bend(survey.basis, x, ridge.coefficients())
 
     def mode(without: int | None) -> Mode:
         kept = weights.copy()
@@ -98,10 +99,17 @@ def _fit_mode(survey: Survey, x: Floats, y: Floats, drift: Floats) -> tuple[Mode
             leverage=np.sqrt(factor) * (ridge.leverage() if without is None else roots[without]),
             settling=settling,
             covariance=scatter + drift,
-            variances=_OFF_RANGE**2 * np.diag(scatter),
+            variances=_OFF_RANGE**2 * (np.diag(scatter) + bend),
         )
 
     return mode(None), [mode(k) for k in range(N_FOLDS)]
+
+
+def _bend(basis: InputBasis, x: Floats, coefficients: Floats) -> Floats:
+    """The variance of each output's curve about a plane. Out of range, a fit is off by as much."""
+    linear, static = 1 + len(basis.columns), 1 + basis.n_static
+    curve = x[:, linear:static] @ coefficients[linear:static]
+    return (curve - x[:, :linear] @ np.linalg.lstsq(x[:, :linear], curve)[0]).var(axis=0)
 
 
 def _settling(basis: InputBasis, x: Floats, coefficients: Floats, covariance: Floats) -> Floats:

@@ -21,8 +21,19 @@ _FAR_APART = 20  # a gap that no drift or slow swing makes, even if it is crosse
 _RECURRING = 3  # tenths of the log in which the plant must be seen on both sides
 
 
-def find_modes(errors: Floats, runs: Ints, floor: Floats) -> Ints:
-    """Number each row's mode from 0, in the order of appearance. `runs` numbers each row's run."""
+def find_modes(errors: Floats, runs: Ints, floor: Floats, eras: Ints) -> Ints:
+    """Number each row's mode from 0, in the order of appearance, by dividing each of the `eras`.
+
+    `runs` numbers each row's run.
+    """
+    modes = eras * MAX_MODES
+    for k in range(eras.max() + 1):
+        rows = eras == k
+        modes[rows] += _divide(errors[rows], runs[rows], floor)
+    return pd.factorize(modes)[0]
+
+
+def _divide(errors: Floats, runs: Ints, floor: Floats) -> Ints:
     sample = np.arange(0, len(errors), -(-len(errors) // _ROWS))
     fewest = max(int(_RAREST * len(sample)), _FEWEST)
 
@@ -42,7 +53,7 @@ def find_modes(errors: Floats, runs: Ints, floor: Floats) -> Ints:
         [np.log(len(at)) + StudentLaw.of(errors[at], floor).log_density(errors) for at in modes]
     )
     likelihoods[np.bincount(likelihoods.argmax(axis=0), minlength=len(modes)) < _FEWEST] = -np.inf
-    return pd.factorize(likelihoods.argmax(axis=0))[0]
+    return likelihoods.argmax(axis=0)
 
 
 def _split(rows: Floats, runs: Ints, floor: Floats, fewest: int) -> Bools | None:

@@ -72,7 +72,9 @@ def fill_between_readings(log: Log, delays: Delays | None, sensors: dict[int, So
     """The log with the soft sensors' values, and noise like their errors, where readings lack."""
     values = log.values.astype(np.float64)
     aligned = delays.align(values, log.starts)[0] if delays else values
-    everything = Sample(aligned, aligned, log.starts, np.ones_like(log.starts))
+    everything = Sample(
+        aligned, aligned, log.starts, np.ones_like(log.starts), np.arange(len(aligned))
+    )
     rng = np.random.default_rng(0)  # fixed, since the same data must give the same model
     for column, sensor in sensors.items():
         holes = np.isnan(values[:, column])

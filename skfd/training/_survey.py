@@ -41,11 +41,15 @@ class Survey:
     tellers: Ints
     straight: Ints
     in_order: bool
+    eras: Ints
 
     @classmethod
-    def of(cls, sample: Sample, outputs: Ints, tellers: Ints, in_order: bool) -> "Survey":
+    def of(
+        cls, sample: Sample, outputs: Ints, tellers: Ints, in_order: bool, eras: Ints
+    ) -> "Survey":
         """Look at the healthy rows. The columns `tellers` tell the mode, if there are any.
 
+        No mode spans two of the usable rows' `eras`.
         Unless later rows will come `in_order`, nothing is expected of a row from earlier ones.
         """
         rows, whole = sample.values[sample.usable], sample.usable & np.roll(sample.usable, 1)
@@ -60,9 +64,11 @@ class Survey:
             y = rows[:, outputs]
             floor = _rounding(sample.logged[:, outputs]) / y.var(axis=0) + _LEAST_VARIANCE
             y = (y - y.mean(axis=0)) / y.std(axis=0)
-            errors, basis, modes = _explain(sample, y, floor, inputs, told, in_order)
+            errors, basis, modes = _explain(sample, y, floor, inputs, told, in_order, eras)
             ignored = np.flatnonzero(straight)
-            return cls(sample, outputs, y, errors, floor, basis, modes, told, ignored, in_order)
+            return cls(
+                sample, outputs, y, errors, floor, basis, modes, told, ignored, in_order, eras
+            )
 
         if len(live) == len(outputs) and len(guessed := _set_points(rows, outputs)):
             driven = survey(np.setdiff1d(outputs, guessed))
@@ -72,8 +78,18 @@ class Survey:
 
     @cached_property
     def drifts(self) -> list[Drift]:
-        """The drift within each mode."""
-        return [Drift.of(self.errors[rows], self.floor) for rows in self.members]
+        """The drift within each mode of the longest era.
+
+        A plant takes some time to settle after a change, so other eras borrow the main mode's.
+        """
+        longest = self.eras == np.bincount(self.eras).argmax()
+        main = np.bincount(self.modes[longest]).argmax()
+        own = {
+            k: Drift.of(self.errors[rows], self.floor)
+            for k, rows in enumerate(self.members)
+            if longest[rows].any()
+        }
+        return [own.get(k, own[main]) for k in range(len(self.members))]
 
     @property
     def is_nonlinear(self) -> bool:
@@ -139,21 +155,27 @@ class Survey:
 
 
 def _explain(
-    sample: Sample, y: Floats, floor: Floats, inputs: Ints, tellers: Ints, in_order: bool
+    sample: Sample,
+    y: Floats,
+    floor: Floats,
+    inputs: Ints,
+    tellers: Ints,
+    in_order: bool,
+    eras: Ints,
 ) -> tuple[Floats, InputBasis, Ints]:
     """The errors that the inputs leave of the outputs y, the basis for that, and the modes."""
     basis = linear = linear_basis(sample, inputs)
-    runs, errors, modes = sample.starts.cumsum()[sample.usable], y, np.zeros(len(y), dtype=np.intp)
+    runs, errors, modes = sample.starts.cumsum()[sample.usable], y, eras
     if not y.size:
         return errors, basis, modes
     if not len(inputs):
-        return errors, basis, find_modes(y, runs, floor)
+        return errors, basis, find_modes(y, runs, floor, eras)
     if len(tellers):
         modes = _told_modes(features_of(linear, sample).values[:, 1 + tellers], runs)
     for _ in range(2):  # modes can hide curvature, and curvature modes
         basis, coefficients = choose_basis(linear, sample, y, modes, in_order)
         errors = y - features_of(basis, sample).values @ coefficients
-        if len(tellers) or not (modes := find_modes(errors, runs, floor)).any():
+        if len(tellers) or not (modes := find_modes(errors, runs, floor, eras)).any():
             break
     return errors, basis, modes
 
@@ -187,4 +209,4 @@ def _told_modes(settings: Floats, runs: Ints) -> Ints:
     common = distinct[counts >= FEW_ROWS]
     if len(common) and len(distinct) <= MAX_MODES:
         return nearest(settings, common)
-    return find_modes(settings, runs, np.full(settings.shape[1], _LEAST_VARIANCE))
+    return find_modes(settings, runs, np.full(settings.shape[1], _LEAST_VARIANCE), 0 * runs)
