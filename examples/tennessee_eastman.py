@@ -4,6 +4,7 @@ Fits on the training files only. Reads the benchmark from SKFD_DATA, or download
 (see datasets/README.md).
 """
 
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -11,6 +12,9 @@ import matplotlib.pyplot as plt
 from skfd import PCADetector
 from skfd.datasets import TENNESSEE_EASTMAN_FAULTS, load_tennessee_eastman
 from skfd.metrics import fault_report
+
+# Two valves are set in proportion to two levels, which fit points out.
+warnings.filterwarnings("ignore", ".*these agree up to rounding")
 
 X_train, y_train = load_tennessee_eastman("train")
 X_test, y_test = load_tennessee_eastman("test")

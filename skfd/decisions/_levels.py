@@ -81,7 +81,7 @@ class LevelWatch:
         limits = np.minimum(limits * tail_quantile(np.max(healthy / limits, axis=1), rate), most)
 
         least = _SIGMAS**2 * drifts
-        least[0] = (drifts[0] + least[1 : (len(limits) + 1) // 2].max()) / median
+        least[0] = (drifts[0] + least[1:].max()) / median
         watch = replace(watch, limits=np.maximum(limits, least))
         return watch, np.max(healthy / watch.limits, axis=1)
 

@@ -172,6 +172,8 @@ class Events:
         texts = cells.map(
             lambda cell: cell.isoformat() if hasattr(cell, "isoformat") else str(cell)
         )
+        if (words := ~texts.str.contains(r"\d")).any():
+            return pd.DatetimeIndex([times[0]] * len(texts)).where(~words)
         zoned = texts.map(lambda text: bool(_ZONED.search(text)))
         if self.timezone is None and zoned.nunique() > 1:
             raise ValueError(

@@ -42,7 +42,6 @@ _ALIVE = 0.5  # of the best column's rows, that a column must cover to be learne
 _RARE = 0.22  # of the best column's readings; from one row in five on, filling in is guesswork
 _ROWS_FOR_DRIFT = 100  # fewer cannot tell a wandering level from a slow one
 _LAGS_FOR_DRIFT = 4  # more lags cost the test for wandering more power than they add
-_ODD = 10  # a block is unlike the others if its median statistic is this many times theirs
 _FOLD = 1 - 1 / N_BLOCKS  # the share of the windows that a fold keeps
 
 Task = tuple[int, Callable[[CleanedLog], Any]]
@@ -300,26 +299,3 @@ class Training:
 
     def _run(self, tasks: Iterable[Task]) -> Iterator[Any]:
         return self._runner(tasks, self.cleaning, self._glitches)
-
-
-def usual_rows(statistic: Floats) -> Bools:
-    """Mark held-out rows, less any block that is unlike all the others through and through.
-
-    It holds a way of running that only its own fold has not seen. The final fit has, and a
-    threshold high enough to allow for that block would hide most faults.
-    """
-    usual = np.ones(len(statistic), dtype=bool)
-    if len(statistic) < 20 * N_BLOCKS:
-        return usual
-    medians = [np.median(block) for block in np.array_split(statistic, N_BLOCKS)]
-    odd = int(np.argmax(medians))
-    np.array_split(usual, N_BLOCKS)[odd][:] = False
-    if medians[odd] <= max(np.quantile(statistic[usual], 0.99), _ODD * np.median(statistic[usual])):
-        return np.ones_like(usual)
-    warnings.warn(
-        f"The healthy rows from {odd / N_BLOCKS:.0%} to {(odd + 1) / N_BLOCKS:.0%} of the log "
-        "are unlike all the others. They are learned, but left out of the calibration, so ways of "
-        "running as new as theirs will raise alarms. Check that they are healthy.",
-        stacklevel=2,
-    )
-    return usual

@@ -14,12 +14,13 @@ from ..decisions import MIN_SENSORS, Chain, Decisions, Energy, FaultRatios, Rare
 from ..residuals import Allowance, Delays, FrozenColumns, LinearGenerator
 from ..windows import FEW_ROWS, N_BLOCKS, BlockMoments, WindowLaw
 from ._cleaned_log import Sample
-from ._data import Training, usual_rows
+from ._data import Training
 from ._delays import find_delays
 from ._derived import find_derived
 from ._design import Design
 from ._levels import Levels
 from ._memory import FIT_MATRICES, require_memory
+from ._odd_block import usual_rows, warn_of_stretch
 from ._rare import FEWEST_READINGS, learn_soft_sensor
 from ._survey import Survey
 
@@ -29,7 +30,7 @@ _SURVEYED_ROWS = (12_000, 42_000)  # to see that a plant is linear, and to learn
 _STRETCHES = 60  # of a long log, so that no mode that lasts a sixtieth of it is missed
 DELAY_SAMPLE = (6000, 3)  # rows and stretches, each far longer than any delay that is sought
 _READINGS, _MOST_VALUES = 1000, 10**7  # wanted of a rare sensor, in a sample that fits in memory
-_HEAVY = 3  # times the χ² law's ratio of the 99% point to the median
+_TAIL, _HEAVY = 0.01, 3  # a tail is heavy if this share lies three times as far out as by χ²
 _ALARMS = (500, 2000)  # held-out false alarms that fix a threshold, without and with accumulator
 
 
@@ -227,11 +228,7 @@ class _Look:
                 stacklevel=6,
             )
         for start, end in first.lone_stretches():
-            warnings.warn(
-                f"The healthy rows from {start:.0%} to {end:.0%} of the log are unlike all the "
-                "others, and are learned as a way of running. Check that they are healthy.",
-                stacklevel=6,
-            )
+            warn_of_stretch(start, end, "They are learned as a way of running.")
         real = first.is_nonlinear or (first.is_long and first.drifts_beside(free))
         return cls(first, partial(survey, full), not real)
 
@@ -250,9 +247,9 @@ class _Look:
 
 
 def _is_heavy_tailed(healthy: Floats, law: Any) -> bool:
-    """Whether transients or outliers, and not the noise, would set the statistic's threshold."""
-    median, high = np.quantile(healthy, [0.5, 0.99])
-    return bool(high * law.median() > _HEAVY * median * law.ppf(0.99))
+    """Whether transients that recur, and not the noise, would set the statistic's threshold."""
+    far = healthy * law.median() > _HEAVY * np.median(healthy) * law.isf(_TAIL)
+    return bool(far.mean() > _TAIL and sum(map(np.any, np.array_split(far, N_BLOCKS))) > 2)
 
 
 def mode_tellers(training: Training, operating_points: Any, threshold: float | str) -> Ints | None:

@@ -12,9 +12,10 @@ from .._random import make_generator
 from .._typing import Floats, Ints, Seed
 from ..decisions import Chain
 from ..systems import Function, NonlinearModel, as_array, as_covariance
-from ._data import Training, usual_rows
+from ._data import Training
 from ._design import Design
 from ._from_data import prepare
+from ._odd_block import usual_rows
 
 Dynamics = Callable[..., Any]
 _RUN = 400

@@ -16,6 +16,7 @@ _DOUBTS = (1, 3, 10, 30, 100, 300, 1000)  # rows that may count as one, since er
 _LASTING = 10  # rows over which an error counts as lasting
 _SEEN = 0.25  # a fold gets at least this share of each output's variance
 _OFF_RANGE = 1.5  # an output's standard deviations of error for each of the inputs' out of range
+_OFF_CURVE = 0.5  # the same, of its curve's deviation from a plane
 
 
 @dataclass(frozen=True)
@@ -99,14 +100,14 @@ def _fit_mode(survey: Survey, x: Floats, y: Floats, drift: Floats) -> tuple[Mode
             leverage=np.sqrt(factor) * (ridge.leverage() if without is None else roots[without]),
             settling=settling,
             covariance=scatter + drift,
-            variances=_OFF_RANGE**2 * (np.diag(scatter) + bend),
+            variances=_OFF_RANGE**2 * np.diag(scatter) + _OFF_CURVE**2 * bend,
         )
 
     return mode(None), [mode(k) for k in range(N_FOLDS)]
 
 
 def _bend(basis: InputBasis, x: Floats, coefficients: Floats) -> Floats:
-    """The variance of each output's curve about a plane. Out of range, a fit is off by as much."""
+    """The variance of each output's curve about a plane. Out of range, a fit goes straight on."""
     linear, static = 1 + len(basis.columns), 1 + basis.n_static
     curve = x[:, linear:static] @ coefficients[linear:static]
     return (curve - x[:, :linear] @ np.linalg.lstsq(x[:, :linear], curve)[0]).var(axis=0)

@@ -12,6 +12,7 @@ from ..windows import FEW_ROWS, N_BLOCKS
 from ._cleaned_log import Sample
 from ._drift import Drift, straight_columns
 from ._modes import MAX_MODES, find_modes
+from ._odd_block import odd_block
 from ._regression import N_FOLDS, choose_basis, features_of, linear_basis
 
 _ROWS_PER_BLOCK, _ROWS_PER_OUTPUT = 60, 30  # with fewer, any slow plant seems to drift
@@ -105,7 +106,13 @@ class Survey:
         )
 
     def lone_stretches(self) -> list[tuple[float, float]]:
-        """Where a rare mode lies that the plant entered only once, as shares of the log."""
+        """Where the plant ran in a rare way, once only, as shares of the log."""
+        if not self.modes.any() and self.errors.size and self.drifts[0].notable.size:
+            centred = np.abs(self.errors - np.median(self.errors, axis=0))
+            odd = odd_block(
+                np.max(centred / (np.median(centred, axis=0) + self.floor**0.5), axis=1)
+            )
+            return [] if odd is None else [(odd / N_BLOCKS, (odd + 1) / N_BLOCKS)]
         n, runs = len(self.modes), self.sample.starts.cumsum()[self.sample.usable]
         return [
             (rows[0] / n, (rows[-1] + 1) / n)

@@ -129,7 +129,9 @@ def test_fit_on_many_files(cli, parts, log):
     flags = ["--inputs=voltage", "--window-length=8", "--start=600", "--json"]
     whole = cli("fit", log, "-o", "whole", *flags).json
     result = cli("fit", *parts, "-o", "many", *flags)
-    assert result.err == "skfd: warning: 0.csv: no rows in the time range, so left out.\n"
+    left_out, blind = result.err.splitlines()
+    assert left_out == "skfd: warning: 0.csv: no rows in the time range, so left out."
+    assert "can hardly watch angle" in blind  # an integrator's level may be anywhere
     assert result.json["label_rows"] == whole["label_rows"]
     assert result.json["threshold"] == pytest.approx(whole["threshold"], rel=0.15)
     assert cli("fit", *parts, "-om", "--window-length=2,8", "--json").json["window_length"] == 8

@@ -269,6 +269,7 @@ def test_a_state_without_the_newer_keys(plain_model, tmp_path):
     state, lines = tmp_path / "state", written(LIVE, PLAIN).splitlines(keepends=True)
     events = watched(plain_model, "--state", state, stdin=b"".join(lines[:30]))
     monitor = skfd.load(state)
+    monitor.watch_["alarm"] = monitor.watch_["alarms"].get(None, {})
     keys = ("alarm", "header", "dayfirst", "last", "after_skip", "place")
     monitor.watch_ = {key: monitor.watch_[key] for key in keys}
     skfd.save(monitor, state)

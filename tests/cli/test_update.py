@@ -43,7 +43,8 @@ def test_an_update_learns_a_fault_and_tells_what_the_old_model_alarmed_on(cli, p
 
 def test_a_report_says_which_known_events_were_found(cli, plant):
     Path("events.csv").write_text(
-        "start,end,label\n2024-03-01 16:30,2024-03-02 00:59,leak\n2024-03-02 10:00,2024-03-02 11:00,clog\n"
+        "start,end,label\n2024-03-01 16:30,2024-03-02 00:59,leak\n"
+        "2024-03-02 10:00,2024-03-02 11:00,clog\n"
     )
     out = cli("report", "m", "new.csv", "--events=events.csv", "-o", "page.html").out
     assert "Found: leak, 2024-03-01 16:30 to 2024-03-02 00:59, 10 min after it began." in out

@@ -7,6 +7,9 @@ from skfd import read_log
 from skfd.datasets import load_tennessee_eastman
 from tests.helpers import learned
 
+# Both plants log some columns that their controllers compute from others.
+pytestmark = pytest.mark.filterwarnings("ignore:.*these agree up to rounding")
+
 
 @pytest.fixture(scope="module")
 def tennessee(public_data):

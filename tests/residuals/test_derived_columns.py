@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from skfd import PCADetector
 from tests.residuals.plants import ALL, assert_streams_and_saves, every_kind, shifted, tanks
 
 STORED = {
@@ -46,3 +47,10 @@ def test_a_sum_of_counts_may_not_be_off_by_one():
 
 def test_in_a_saved_monitor(tmp_path):
     assert_streams_and_saves(fitted(ALL["pca"], log(0)), log(1, 60).round(3), tmp_path / "m")
+
+
+def test_columns_that_take_few_values_are_not_taken_for_derived():
+    rng = np.random.default_rng(0)
+    settings = rng.normal(size=(4, 6))[rng.integers(4, size=2000)]
+    detector = PCADetector(window_length=1).fit(np.c_[settings, rng.normal(size=2000)])
+    assert detector._chain.derived is None

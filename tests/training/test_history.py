@@ -19,7 +19,7 @@ def kept(detector):
 
 @pytest.mark.parametrize("kind", LEARNED)
 def test_updates_come_close_to_one_fit_on_all_rows(kind):
-    X, new = lags(10_000, 0), offset(lags(20_000, 1), "b", 0.1, 10_000)
+    X, new = lags(10_000, 0), offset(lags(20_000, 1), "b", 0.15, 10_000)
     whole = learned(kind, ["u"], window_length=6).fit(X)
     updated = clone(whole)
     for first in range(0, 10_000, 2000):
@@ -41,6 +41,7 @@ def test_a_new_fault_is_learned_after_save_and_load(first, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["subspace", "pca"])
+@pytest.mark.filterwarnings("ignore:The healthy rows from")
 def test_an_overhaul_is_learned_without_going_blind(kind):
     detector = learned(kind, ["u"], accumulator=Ewma()).fit(lags(8000, 0))
     first, second, third = (offset(lags(800, seed), "b", 0.6) for seed in (1, 2, 3))

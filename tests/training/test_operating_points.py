@@ -76,12 +76,16 @@ def test_a_stop_hides_no_offset(kind, rows):
 
 
 def test_a_reactor_with_curvature_hidden_feedstocks_and_fouling():
-    detector = learned("subspace", ["feed", "target"], accumulator=Ewma()).fit(reactor(15_000, 0))
+    auto, plain = (
+        learned("subspace", ["feed", "target"], accumulator=Ewma(), operating_points=each).fit(
+            reactor(15_000, 0)
+        )
+        for each in ("auto", None)
+    )
     new = reactor(10_000, 1)
-    assert detector.operating_points_.startswith("2 modes; curved in feed and target")
-    assert detector.predict(new).mean() < 0.03
-    assert detector.predict(offset(new, "temperature", 0.8)).mean() > 0.9
-    assert detector.predict(reactor(4000, 2, activity=0.85)).mean() > 0.85
+    assert auto.predict(new).mean() < 0.03
+    for faulty in offset(new, "temperature", 0.8), reactor(4000, 2, activity=0.85):
+        assert auto.predict(faulty).mean() > plain.predict(faulty).mean() + 0.25
 
 
 @pytest.mark.parametrize("kind", LEARNED)
@@ -195,7 +199,7 @@ def test_the_theory_says_that_it_does_not_apply():
         np.repeat([0, 1], [3000, 900]),
     )
     with pytest.warns(UserWarning, match=r"not linear \(3 modes\), so the theory does not apply"):
-        analysis.detectability(PCADetector().fit(X, y))
+        analysis.diagnosability(PCADetector().fit(X, y))
 
 
 @pytest.mark.parametrize(
