@@ -21,7 +21,7 @@ from ..decisions import (
     tame,
 )
 from ..residuals import LevelSymptoms
-from ..windows import spread_sample
+from ..windows import N_BLOCKS, spread_sample
 from ._design import Design
 from ._faults import LearnedFaults
 
@@ -130,6 +130,7 @@ def calibrate(
     healthy = design.healthy_statistics(rate, accumulator is not None)
     if levels := design.levels(healthy[:, 0]) if design.levels else None:
         chain = replace(chain, operating=levels.operating)
+        healthy = healthy if chain.allowance else _without_one_offs(healthy, rate)
     if accumulator:
         _check_length(healthy, given)
         healthy = tame(healthy, rate * (_REAL.sensors if levels else 1))
@@ -172,6 +173,14 @@ def calibrate(
         fitted = accumulator._fit(healthy[:, 0], given)
         return replace(chain, accumulator=fitted, threshold=float(given)), None, faults
     return chain, kept, faults
+
+
+def _without_one_offs(healthy: Floats, rate: float) -> Floats:
+    """Cut off a tail that one event made, so that the level tests cost a linear plant nothing."""
+    blocks = np.array_split(healthy[:, 0] > np.quantile(healthy[:, 0], 1 - rate), N_BLOCKS)
+    if sum(map(np.any, blocks)) > 2:
+        return healthy
+    return np.c_[healthy[:, 0].clip(max=tail_quantile(healthy[:, 0], rate)), healthy[:, 1:]]
 
 
 def _with_threshold(

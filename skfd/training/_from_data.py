@@ -247,9 +247,9 @@ class _Look:
 
 
 def _is_heavy_tailed(healthy: Floats, law: Any) -> bool:
-    """Whether transients that recur, and not the noise, would set the statistic's threshold."""
-    far = healthy * law.median() > _HEAVY * np.median(healthy) * law.isf(_TAIL)
-    return bool(far.mean() > _TAIL and sum(map(np.any, np.array_split(far, N_BLOCKS))) > 2)
+    """Whether transients or outliers, and not the noise, would set the statistic's threshold."""
+    median, high = np.quantile(healthy, [0.5, 1 - _TAIL])
+    return bool(high * law.median() > _HEAVY * median * law.isf(_TAIL))
 
 
 def mode_tellers(training: Training, operating_points: Any, threshold: float | str) -> Ints | None:

@@ -19,6 +19,9 @@ _WIDTH = 2.0  # per root of the inputs. Wide bumps act as a polynomial, yet stay
 CHOOSING_ROWS = 4000  # that suffice to compare two bases
 # A richer basis must shrink some output's held-out error by this much, in all folds but one.
 _WORTHWHILE = 0.05
+# Errors that hold their level over this many parts of the log are few, and shrink by luck: by
+# `_LUCK` times the square of their share of the output's variance, which is 1 for a random walk.
+_PARTS, _LUCK = 20, 0.7
 
 
 @dataclass(frozen=True)
@@ -112,7 +115,9 @@ def choose_basis(
             values = basis(sample.values[rows], None)[0].values
         ridge, errors = Ridge.fit(np.hstack([values, offsets]), y)
         losses = np.array([_losses(errors[fold]) for fold in fold_slices(len(y))])
-        return _Fit(basis, ridge.coefficients()[: basis.size], losses)
+        means = [part.mean(axis=0) for part in np.array_split(errors, min(_PARTS, len(y)))]
+        slow = np.var(means, axis=0).clip(max=1)
+        return _Fit(basis, ridge.coefficients()[: basis.size], losses, _LUCK * slow**2)
 
     def with_memory(static: _Fit) -> _Fit:
         lagging = fit(replace(static.basis, keeps=KEEPS)) if in_order else static
@@ -131,15 +136,16 @@ def choose_basis(
 
 
 class _Fit(NamedTuple):
-    """A basis, with its held-out losses for each fold and output."""
+    """A basis, with its held-out losses for each fold and output, and what luck can gain."""
 
     basis: InputBasis
     coefficients: Floats
     losses: Floats
+    luck: Floats
 
     def beats(self, simpler: "_Fit") -> bool:
         gains = simpler.losses - self.losses
-        return bool(gains.sum() > 0 and np.sort(gains, axis=0)[1].max() > _WORTHWHILE)
+        return bool(gains.sum() > 0 and np.max(np.sort(gains, axis=0)[1] - self.luck) > _WORTHWHILE)
 
 
 def with_bumps(linear: InputBasis, u: Floats, curved: Ints) -> InputBasis:

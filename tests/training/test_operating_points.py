@@ -96,6 +96,11 @@ def test_a_linear_plant_gets_one_linear_model(kind):
     pd.testing.assert_frame_equal(auto.diagnose(new), plain.diagnose(new))
 
 
+def test_an_integrators_wandering_is_not_taken_for_curvature():
+    logs = (make_dc_motor(1500, 0, random_state=seed)[0] for seed in range(25))
+    assert {learned("subspace").fit(X).operating_points_ for X in logs} == {"linear"}
+
+
 @pytest.mark.parametrize("threshold", [50, "chi2"])
 def test_a_given_threshold_keeps_the_linear_statistic(threshold):
     X = grades(2000, 0)
