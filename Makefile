@@ -6,7 +6,7 @@ PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
 
 .PHONY: demo test lint test-oldest
 
-demo: $(VENV)/.installed
+demo: $(VENV)/.demo
 	$(BIN)/python examples/quick_start.py
 	$(BIN)/skfd fit datasets/motor_train.csv --inputs voltage -o output/motor.skfd
 	$(BIN)/skfd report output/motor.skfd datasets/motor_test.csv -o output/report.html
@@ -31,4 +31,9 @@ test-oldest:
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	touch $@
+
+$(VENV)/.demo: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --no-compile -e ".[plot]" jinja2
 	touch $@

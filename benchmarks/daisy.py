@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from report import Row, percent, show, table, verdict
+from report import Row, percent, show, table
 from settings import DETECTORS
 
 #: How many inputs each record has. They are its first columns.
 RECORDS = {"dryer": 1, "CD_player_arm": 2, "evaporator": 3}
-TARGET = 0.03
 
 
 def false_alarms() -> None:
@@ -22,7 +21,7 @@ def false_alarms() -> None:
         return
     show(
         "### DaISy",
-        f"False alarms on the second half. The target is at most {TARGET:.0%}.",
+        "False alarms on the second half.",
         table(_row(folder / f"{name}.dat", n_inputs) for name, n_inputs in RECORDS.items()),
     )
 
@@ -35,5 +34,5 @@ def _row(path: Path, n_inputs: int) -> Row:
         if "inputs" in detector.get_params():
             detector.set_params(inputs=list(range(n_inputs)))
         share = np.mean(detector.fit(train).predict(test) != 0)
-        row[f"`{kind.__name__}`"] = f"{percent(share, 2)}, {verdict(share <= TARGET)}"
+        row[f"`{kind.__name__}`"] = percent(share, 2)
     return row

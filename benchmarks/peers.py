@@ -6,8 +6,9 @@ library, so that a missing one costs only its own line.
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from importlib import import_module
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, clone
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
-from sklearn.model_selection import GridSearchCV, cross_val_predict
+from sklearn.model_selection import cross_val_predict
 from sklearn.preprocessing import StandardScaler
 
 from skfd.model_selection import ContiguousKFold
@@ -26,6 +27,7 @@ Peer = Callable[[pd.DataFrame, pd.Series, pd.DataFrame], Predictions]
 
 FALSE_ALARM_RATE = 0.01
 WINDOW = 3
+HALFLIVES, REACHES = [0.1, 2, 5, 10], [10, 30, 100, 1000]  # tried for the classifiers' smoothing
 
 
 def run(peer: Peer, X: pd.DataFrame, y: pd.Series, X_test: pd.DataFrame) -> Predictions:
@@ -34,15 +36,17 @@ def run(peer: Peer, X: pd.DataFrame, y: pd.Series, X_test: pd.DataFrame) -> Pred
         return peer(X, y, X_test)
 
 
-def lagged(X: pd.DataFrame) -> NDArray[np.float64]:
+def lagged(X: pd.DataFrame, window: int = WINDOW) -> NDArray[np.float64]:
     """Each row after those before it in its run. A run's first row stands in for earlier ones."""
     rows, age = np.arange(len(X)), X.groupby(level=0).cumcount().to_numpy()
-    return np.hstack([X.to_numpy()[rows - age.clip(max=lag)] for lag in reversed(range(WINDOW))])
+    return np.hstack([X.to_numpy()[rows - age.clip(max=lag)] for lag in reversed(range(window))])
 
 
-def _standardised_windows(X: pd.DataFrame, y: pd.Series, X_test: pd.DataFrame) -> list[NDArray]:
-    scaler = StandardScaler().fit(lagged(X[y == 0]))
-    return [scaler.transform(lagged(rows)) for rows in (X, X_test)]
+def _standardised_windows(
+    X: pd.DataFrame, y: pd.Series, X_test: pd.DataFrame, window: int = WINDOW
+) -> list[NDArray]:
+    scaler = StandardScaler().fit(lagged(X[y == 0], window))
+    return [scaler.transform(lagged(rows, window)) for rows in (X, X_test)]
 
 
 def _pyod(name: str, **options: Any) -> Peer:
@@ -88,37 +92,56 @@ def _process_improve(X: pd.DataFrame, y: pd.Series, X_test: pd.DataFrame) -> Pre
 
 
 def _qda(X: pd.DataFrame, y: pd.Series, X_test: pd.DataFrame) -> Predictions:
-    train, test = _standardised_windows(X, y, X_test)
-    grid = {"reg_param": [1e-6, 1e-4, 1e-2]}
-    search = GridSearchCV(QuadraticDiscriminantAnalysis(tol=1e-12), grid, cv=ContiguousKFold(5))
-    return _classify(search.fit(train, y).best_estimator_, "decision_function", train, y, test)
+    models = [
+        QuadraticDiscriminantAnalysis(reg_param=ridge, tol=1e-12) for ridge in (1e-6, 1e-4, 1e-2)
+    ]
+    return _classify(product(models, [1, 2, 3, 4]), "decision_function", X, y, X_test)
 
 
 def _forest(X: pd.DataFrame, y: pd.Series, X_test: pd.DataFrame) -> Predictions:
     forest = RandomForestClassifier(random_state=0)
-    return _classify(forest, "predict_proba", lagged(X), y, lagged(X_test))
+    return _classify([(forest, WINDOW)], "predict_proba", X, y, X_test)
 
 
 def _classify(
-    classifier: BaseEstimator, method: str, train: NDArray, y: pd.Series, test: NDArray
+    candidates: Iterable[tuple[BaseEstimator, int]],
+    method: str,
+    X: pd.DataFrame,
+    y: pd.Series,
+    X_test: pd.DataFrame,
 ) -> Predictions:
-    """Plain `predict`, and a threshold on how far the best fault's score leads the healthy one.
+    """Smooth the scores, and alarm where the best fault's lead over health passes a threshold.
 
-    The threshold comes from the held-out scores of the healthy training rows.
+    The threshold comes from the held-out healthy rows. The classifier, its window and the smoothing
+    are those of the best held-out accuracy, as for skfd.
     """
-
-    def lead(scores: NDArray) -> NDArray:
-        return scores[:, 1:].max(axis=1) - scores[:, 0]
-
-    held_out = cross_val_predict(classifier, train, y, cv=ContiguousKFold(5), method=method)
-    threshold = np.quantile(lead(held_out[y == 0]), 1 - FALSE_ALARM_RATE)
-    fitted = clone(classifier).fit(train, y)
-    scores = getattr(fitted, method)(test)
-    fault = fitted.classes_[1 + scores[:, 1:].argmax(axis=1)]
+    trials = []
+    for classifier, window in candidates:
+        rows = _standardised_windows(X, y, X_test, window)[0]
+        scores = cross_val_predict(classifier, rows, y, cv=ContiguousKFold(5), method=method)
+        for smoothing in product(HALFLIVES, REACHES):
+            lead, fault = _leads(scores, X.index, *smoothing)
+            threshold = np.quantile(lead[y == 0], 1 - FALSE_ALARM_RATE)
+            accuracy = np.mean(np.unique(y)[fault * (lead > threshold)] == y)
+            trials.append((accuracy, classifier, window, smoothing, threshold))
+    _, classifier, window, smoothing, threshold = max(trials, key=lambda trial: trial[0])
+    train, test = _standardised_windows(X, y, X_test, window)
+    lead, fault = _leads(
+        getattr(clone(classifier).fit(train, y), method)(test), X_test.index, *smoothing
+    )
     return {
-        "plain `predict`": fitted.classes_[scores.argmax(axis=1)],
-        "1% threshold": np.where(lead(scores) > threshold, fault, 0),
+        f"window {window}, half-life {smoothing[0]:g}": np.unique(y)[fault * (lead > threshold)]
     }
+
+
+def _leads(
+    scores: NDArray, index: pd.Index, halflife: float, reach: float
+) -> tuple[NDArray, NDArray]:
+    """The best fault's smoothed lead over health, and its column. `reach` bounds a row's leads."""
+    behind = pd.DataFrame((scores - scores.max(axis=1, keepdims=True)).clip(min=-reach))
+    runs = behind.groupby(index.get_level_values(0), sort=False)
+    means = np.vstack([run.ewm(halflife=halflife).mean() for _, run in runs])
+    return means[:, 1:].max(axis=1) - means[:, 0], 1 + means[:, 1:].argmax(axis=1)
 
 
 #: Peers that learn from healthy rows alone, and label an alarm 1.

@@ -124,7 +124,7 @@ def updates() -> None:
     """The gas turbine, whose relations shift for good, updated every 720 rows from then on."""
     (plant,), step = load("gas_turbine"), 720
     later, rows = plant.test[plant.test_labels > 0], []
-    for halflife in None, 2000:
+    for halflife in None, 5000:
         with warnings.catch_warnings(action="ignore"):
             detector = plant.fit(plant.detector(accumulator=Ewma(), history_halflife=halflife))
             shares = []

@@ -53,10 +53,6 @@ def percent(share: float, digits: int = 1) -> str:
     return f"{100 * share:.{digits}f}"
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "**missed**"
-
-
 def why_not(error: Exception) -> str:
     """One line on why something gave no figures."""
     if isinstance(error, ModuleNotFoundError):

@@ -13,8 +13,9 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import f1_score
 
 import peers
-from report import Row, percent, show, table, verdict, why_not
+from report import Row, percent, show, table, why_not
 from settings import ACCUMULATORS, DETECTORS, describe, with_and_without_accumulator
+from skfd import Ewma, PCADetector
 from skfd.datasets import load_skab
 
 WINDOWS = ["auto", 1, 2, 4, 8]
@@ -65,18 +66,20 @@ def detection() -> None:
     within = sum(score.false_alarms <= BUDGET for score in scores.values())
     X, y = _load()
     found = [alarms(_ours(each), X) for each in with_and_without_accumulator(choose(scores))]
-    overall = Score.of(found[0].squeeze(), y)
-    target = {
-        "method": "target for the first row",
-        "F1, all": f"≥ 0.80, {verdict(overall.f1 >= 0.80)}",
-        "false alarms, all": f"≤ 13.5, {verdict(overall.false_alarms <= 0.135)}",
+    healthy = load_skab("anomaly-free")[0]
+    first, second = healthy[: len(healthy) // 2], healthy[len(healthy) // 2 :]
+    later = {
+        describe(each): each.fit(first).predict(second).mean()
+        for each in (PCADetector(), PCADetector(accumulator=Ewma()))
     }
     show(
         "### SKAB",
         f"Of {len(settings)} settings, {len(scores)} could be fitted, and {within} had at most "
         f"{BUDGET:.0%} false alarms on `valve1`.",
         *(f"{setting}: {why}" for setting, why in refusals.items()),
-        table([*_rows(pd.concat(found, axis=1), y), target]),
+        table(_rows(pd.concat(found, axis=1), y)),
+        "Fitted on the first half of the healthy record, false alarms on the second:",
+        table({"method": name, "false alarms": percent(share)} for name, share in later.items()),
     )
 
 

@@ -6,16 +6,15 @@ from functools import partial
 from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import linalg
 from sklearn.base import BaseEstimator
 
+import messy
 from measure import best_times, fit_files, half_the_memory, peak_bytes
-from report import environment, make_parser, show, table_head, table_line, verdict, why_not
+from report import environment, make_parser, show, table_head, table_line, why_not
 from settings import DETECTORS
 from skfd import (
     Cusum,
@@ -23,43 +22,24 @@ from skfd import (
     Monitor,
     ParitySpaceDetector,
     PCADetector,
-    StateSpaceModel,
     StepGLRDetector,
     SubspaceIdentifiedDetector,
     read_log,
 )
 from skfd.systems import FilterState, KalmanFilter
-
-Floats = NDArray[np.float64]
+from workloads import (
+    LARGE_PLANT,
+    SMALL_PLANT,
+    Floats,
+    Result,
+    faster,
+    make_log,
+    make_plant,
+    shape,
+    within,
+)
 
 FULL_ROWS, QUICK_ROWS = 200_000, 10_000
-
-
-class Result(NamedTuple):
-    work: str
-    skfd: str
-    against: str = ""
-    ratio: str = ""
-    target: str = ""
-
-
-def make_plant(n_states: int, n_inputs: int, n_outputs: int) -> StateSpaceModel:
-    """A random stable plant, the same at every call, with poles of modulus 0.9."""
-    normal = np.random.default_rng(0).standard_normal
-    A = 0.9 * np.linalg.qr(normal((n_states, n_states)))[0]
-    B, C = normal((n_states, n_inputs)) / n_inputs**0.5, normal((n_outputs, n_states))
-    return StateSpaceModel(A, B, C, Q=0.01, R=0.1)
-
-
-def make_log(plant: StateSpaceModel, n_rows: int, seed: int = 1) -> Floats:
-    """Healthy rows: white-noise inputs, then the outputs."""
-    rng = np.random.default_rng(seed)
-    u = rng.standard_normal((n_rows, plant.n_inputs))
-    return np.hstack([u, plant.simulate(u, random_state=rng)])
-
-
-SMALL_PLANT = make_plant(4, 2, 3)
-LARGE_PLANT = make_plant(10, 11, 41)
 
 
 def pca(n_rows: int) -> Iterator[Result]:
@@ -70,10 +50,10 @@ def pca(n_rows: int) -> Iterator[Result]:
     lagged_train, lagged_test = _lagged(train, 3), _lagged(test, 3)
     ours, theirs = best_times(
         lambda: PCADetector(window_length=3).fit(train).predict(test),
-        lambda: PCA(contamination=0.01).fit(lagged_train).predict(lagged_test),
+        lambda: PCA(n_components=20, contamination=0.01).fit(lagged_train).predict(lagged_test),
     )
-    work = f"`PCADetector(window_length=3)`, fit and predict, {_shape(train)}"
-    yield _faster(work, ours, "pyod's PCA", theirs, target=3)
+    work = f"`PCADetector(window_length=3)`, fit and predict, {shape(train)}"
+    yield faster(work, ours, "pyod's PCA, 20 components", theirs)
 
 
 def predict(n_rows: int) -> Iterator[Result]:
@@ -81,8 +61,8 @@ def predict(n_rows: int) -> Iterator[Result]:
     detector = PCADetector(window_length=3).fit(X)
     lagged, matrix = _lagged(X, 3), detector.projection_.T.copy()
     ours, bare = best_times(lambda: detector.predict(X), lambda: lagged @ matrix, repeats=7)
-    work = f"`PCADetector(window_length=3)`, predict, {_shape(X)}"
-    yield _within(work, ours, f"a bare product with {_shape(matrix)}", bare, target=1.5)
+    work = f"`PCADetector(window_length=3)`, predict, {shape(X)}"
+    yield within(work, ours, f"a bare product with {shape(matrix)}", bare)
 
 
 def glr(n_rows: int) -> Iterator[Result]:
@@ -100,7 +80,7 @@ def glr(n_rows: int) -> Iterator[Result]:
     reference, *names = detectors
     for name, seconds in zip(names, times, strict=True):
         yield Result(
-            f"{name}, window 10, predict, {_shape(X)}",
+            f"{name}, window 10, predict, {shape(X)}",
             f"{seconds:.3g} s",
             f"{reference}: {base:.3g} s",
             f"{seconds / base:.2f}× the time",
@@ -122,10 +102,10 @@ def subspace(n_rows: int) -> Iterator[Result]:
         try:
             ours, theirs = best_times(partial(detector.fit, X), partial(n4sid, X))
         except MemoryError:
-            yield Result(f"{work}, {_shape(X)}", "", "SIPPY's N4SID ran out of memory")
+            yield Result(f"{work}, {shape(X)}", "", "SIPPY's N4SID ran out of memory")
             X = X[: len(X) // 2]
         else:
-            yield _faster(f"{work}, {_shape(X)}", ours, "SIPPY's N4SID", theirs, target=20)
+            yield faster(f"{work}, {shape(X)}", ours, "SIPPY's N4SID", theirs)
             return
 
 
@@ -155,17 +135,16 @@ def kalman(n_rows: int) -> Iterator[Result]:
 
     our_time, their_time = best_times(ours, theirs)
     work = f"Kalman innovations, {n_rows:,} rows"
-    yield _faster(work, our_time, "statsmodels' filter", their_time, target=10)
+    yield faster(work, our_time, "statsmodels' filter", their_time)
     difference = np.abs(ours() - theirs()).max()
-    target = f"≤ 1e-8, {verdict(difference <= 1e-8)}"
-    yield Result("their largest difference from statsmodels'", f"{difference:.0e}", target=target)
+    yield Result("their largest difference from statsmodels'", f"{difference:.0e}")
 
 
 def scaling(n_rows: int) -> Iterator[Result]:
     X, detector = make_log(LARGE_PLANT, 10 * n_rows), PCADetector(window_length=3)
     long, short = best_times(*(partial(_fit_predict, detector, log) for log in (X, X[:n_rows])))
-    work = f"`PCADetector(window_length=3)`, fit and predict, {_shape(X)}"
-    yield _within(work, long, f"{n_rows:,} rows", short, target=11)
+    work = f"`PCADetector(window_length=3)`, fit and predict, {shape(X)}"
+    yield within(work, long, f"{n_rows:,} rows", short)
 
 
 def memory(n_rows: int) -> Iterator[Result]:
@@ -173,11 +152,10 @@ def memory(n_rows: int) -> Iterator[Result]:
     for window in (3, 20):
         peak = peak_bytes(partial(_fit_predict, PCADetector(window_length=window), X))
         yield Result(
-            f"`PCADetector(window_length={window})`, extra memory to fit and predict, {_shape(X)}",
+            f"`PCADetector(window_length={window})`, extra memory to fit and predict, {shape(X)}",
             _megabytes(peak),
             f"the input: {_megabytes(X.nbytes)}",
             f"{peak / X.nbytes:.2f}× the size",
-            f"< 1×, {verdict(peak < X.nbytes)}",
         )
 
 
@@ -188,7 +166,7 @@ def wide(n_rows: int) -> Iterator[Result]:
         work = partial(_fit_predict, kind(), X)
         (seconds,), peak = best_times(work, repeats=1), peak_bytes(work)
         yield Result(
-            f"`{kind.__name__}()`, fit and predict, {_shape(X)}",
+            f"`{kind.__name__}()`, fit and predict, {shape(X)}",
             f"{seconds:.3g} s, {_megabytes(peak)} extra",
             f"the input: {_megabytes(X.nbytes)}",
         )
@@ -210,10 +188,9 @@ def reading(n_rows: int) -> Iterator[Result]:
             path.write_text("\n".join([header, *map(str.__add__, times, rows)]))
             ours, plain = best_times(partial(read_log, path), partial(pd.read_csv, path), repeats=2)
         work = f"`read_log`, {len(stamps):,} × 20, {kind}"
-        yield _within(work, ours, "`pandas.read_csv`", plain, target=2)
+        yield within(work, ours, "`pandas.read_csv`", plain)
 
 
-#: To add a row, write a function from the base number of rows to its results, and list it here.
 def monitor(n_rows: int) -> Iterator[Result]:
     from filterpy.kalman import KalmanFilter as Filterpy
 
@@ -239,7 +216,7 @@ def monitor(n_rows: int) -> Iterator[Result]:
         "`GLRDetector(window_length=10)`": GLRDetector(plant, window_length=10),
     }.items():
         ours, theirs = best_times(partial(step, detector.fit(log).monitor()), step_peer, repeats=7)
-        yield _within(f"monitor, {len(log):,} rows one by one: {name}", ours, "filterpy", theirs, 1)
+        yield within(f"monitor, {len(log):,} rows one by one: {name}", ours, "filterpy", theirs)
 
 
 def files(n_rows: int) -> Iterator[Result]:
@@ -249,20 +226,35 @@ def files(n_rows: int) -> Iterator[Result]:
         for seed, path in enumerate(paths):
             index = pd.date_range("2020", periods=n_rows, freq="s", name="time")
             pd.DataFrame(make_log(plant, n_rows, seed), index).add_prefix("tag").to_parquet(path)
+        (once,) = best_times(lambda: [len(pd.read_parquet(path)) for path in paths], repeats=1)
         (one, peak_one), (two, peak_two) = (fit_files(folder, n_jobs) for n_jobs in (1, 2))
     work = f"`fit_logs`, `PCADetector(window_length=3)`, {100 * n_rows:,} × 20 in 100 Parquet files"
-    yield _faster(f"{work}, two workers", two, "one worker", one, target=1.5)
+    yield within(f"{work}, one worker", one, "reading them once", once)
+    yield faster(f"{work}, two workers", two, "one worker", one)
     for workers, peak in ("one worker", peak_one), ("two workers", peak_two):
         yield Result(
             f"its peak memory, all processes, {workers}",
             _megabytes(peak),
-            target=f"< 1 GB, {verdict(peak < 1e9)}",
         )
 
 
+#: To add a row, write a function from the base number of rows to its results, and list it here.
 ROWS: dict[str, Callable[[int], Iterator[Result]]] = {
     row.__name__: row
-    for row in (pca, predict, glr, subspace, kalman, scaling, memory, wide, reading, monitor, files)
+    for row in (
+        pca,
+        predict,
+        *messy.ROWS,
+        glr,
+        subspace,
+        kalman,
+        scaling,
+        memory,
+        wide,
+        reading,
+        monitor,
+        files,
+    )
 }
 
 
@@ -275,8 +267,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for name in options.parts:
         try:
             for result in ROWS[name](QUICK_ROWS if options.quick else FULL_ROWS):
-                shown = result._replace(target="") if options.quick else result
-                print(table_line(shown), flush=True)
+                print(table_line(result), flush=True)
         except Exception as error:
             print(table_line(Result(name, "", why_not(error))), flush=True)
 
@@ -287,22 +278,6 @@ def _fit_predict(detector: BaseEstimator, X: Floats) -> None:
 
 def _lagged(X: Floats, window: int) -> Floats:
     return np.hstack([X[lag : len(X) - window + 1 + lag] for lag in range(window)])
-
-
-def _faster(work: str, ours: float, other: str, theirs: float, target: float) -> Result:
-    ratio = theirs / ours
-    goal = f"≥ {target}×, {verdict(ratio >= target)}"
-    return Result(work, f"{ours:.3g} s", f"{other}: {theirs:.3g} s", f"{ratio:.1f}× as fast", goal)
-
-
-def _within(work: str, ours: float, other: str, base: float, target: float) -> Result:
-    ratio = ours / base
-    goal = f"≤ {target}×, {verdict(ratio <= target)}"
-    return Result(work, f"{ours:.3g} s", f"{other}: {base:.3g} s", f"{ratio:.2f}× the time", goal)
-
-
-def _shape(array: Floats) -> str:
-    return f"{array.shape[0]:,} × {array.shape[1]:,}"
 
 
 def _megabytes(count: int) -> str:

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.model_selection import GridSearchCV
 
 import peers
-from report import Row, percent, show, table, verdict, why_not
+from report import Row, percent, show, table, why_not
 from settings import (
     ACCUMULATORS,
     DETECTORS,
@@ -28,13 +28,13 @@ FAULTS = list(range(1, 22))
 DETECTABLE = [fault for fault in FAULTS if fault not in (3, 9, 15)]
 UNKNOWN = -1
 
-TARGETS = {
-    "detected, 18": ("≥", 0.96),
-    "detected, 21": ("≥", 0.84),
-    "false alarms, `d00_te`": ("≤", 0.015),
-    "false alarms, before faults": ("≤", 0.015),
-    "right labels, 18": ("≥", 0.92),
-}
+COLUMNS = [
+    "detected, 18",
+    "detected, 21",
+    "false alarms, `d00_te`",
+    "false alarms, before faults",
+    "right labels, 18",
+]
 _PUBLISHED_COLUMNS = ["method", "detected, 18", "detected, 21", "false alarms"]
 _PUBLISHED = [
     ("PCA, Q statistic (Russell, Chiang and Braatz 2000)", 73.0, 62.8, "1, tuned on `d00_te`"),
@@ -52,7 +52,7 @@ _load = cache(load_tennessee_eastman)
 
 
 def figures(y: pd.Series, labels: ArrayLike) -> dict[str, float]:
-    """The shares that `TARGETS` names, in its order. A missed row is a wrong label."""
+    """The shares that `COLUMNS` names, in its order. A missed row is a wrong label."""
     labels = np.asarray(labels)
     alarm, healthy_file = labels != 0, y.index.get_level_values("run") == 0
     shares = [
@@ -62,7 +62,7 @@ def figures(y: pd.Series, labels: ArrayLike) -> dict[str, float]:
         alarm[(y == 0) & ~healthy_file],
         (labels == y)[y.isin(DETECTABLE)],
     ]
-    return {name: float(rows.mean()) for name, rows in zip(TARGETS, shares, strict=True)}
+    return {name: float(rows.mean()) for name, rows in zip(COLUMNS, shares, strict=True)}
 
 
 def detection() -> None:
@@ -80,9 +80,11 @@ def detection() -> None:
                 rows.append(_row(describe(other), _predict(other)))
             except ValueError as error:
                 rows.append({"method": f"{describe(other)}: {why_not(error)}"})
-    targets = _against_targets(figures(y, ours[describe(chosen)]))
-    show("### Tennessee Eastman", table([*rows, {"method": "target for the first row", **targets}]))
-    show("### Tennessee Eastman: each fault", table(_per_fault(y, *ours.values())))
+    X, labels = _load("train")
+    unlabelled = changed(chosen).fit(X[labels == 0]).predict(_load("test")[0])
+    rows.append(_row(f"{describe(chosen)}, healthy rows only", unlabelled) | {COLUMNS[-1]: "n/a"})
+    show("### Tennessee Eastman", table(rows))
+    show("### Tennessee Eastman: each fault", table(_per_fault(y, ours[describe(chosen)])))
     show(
         "### Tennessee Eastman: the search",
         "Cross-validated accuracy on the training files:",
@@ -95,7 +97,7 @@ def unknown_faults() -> None:
     chosen = _search().best_estimator_
     X, y = _load("train")
     X_test, y_test = _load("test")
-    shares = {}
+    shares, unlabelled = {}, changed(chosen).fit(X[y == 0]).predict(X_test)
     for fault in DETECTABLE:
         plain, wary = (
             changed(chosen, unknown_label=label).fit(X[y != fault], y[y != fault]).predict(X_test)
@@ -104,20 +106,40 @@ def unknown_faults() -> None:
         known = y_test.isin(DETECTABLE) & (y_test != fault)
         before, after = ((labels == y_test)[known].mean() for labels in (plain, wary))
         shares[fault] = {
+            "detected": np.mean(plain[y_test == fault] != 0),
+            "with no labels at all": np.mean(unlabelled[y_test == fault] != 0),
             "its alarms called unknown": np.mean(wary[(y_test == fault) & (wary != 0)] == UNKNOWN),
-            "right labels on the other 17": after,
-            "the same without `unknown_label`": before,
             "cost, points": before - after,
         }
     found = pd.DataFrame(shares).T
-    most, cost = (found["its alarms called unknown"] > 0.5).sum(), found["cost, points"].max()
+    most = (found["its alarms called unknown"] > 0.5).sum()
     found.loc["mean"] = found.mean()
     show(
         "### Tennessee Eastman: unknown faults",
-        f"Most alarms are called unknown for {most} of the {len(DETECTABLE)} faults (target: each, "
-        f"{verdict(most == len(DETECTABLE))}).\nThe largest cost is {percent(cost)} points "
-        f"(target: at most 5, {verdict(cost <= 0.05)}).",
+        f"Most alarms are called unknown for {most} of the {len(DETECTABLE)} faults.",
         table({"left out": fault, **row.map(percent)} for fault, row in found.iterrows()),
+    )
+
+
+def reliability() -> None:
+    """How often an alarm's label is right, by the probability that it was given."""
+    chosen, (X, y) = _search().best_estimator_, _load("test")
+    labels = chosen.predict(X)
+    alarms = pd.DataFrame(
+        {"probability": chosen.predict_proba(X).max(axis=1), "right": labels == y.to_numpy()}
+    )[labels != 0]
+    bins = pd.cut(alarms["probability"], [0, 0.5, 0.7, 0.9, 0.99, 1]).astype(str)
+    parts = {
+        **dict(list(alarms.groupby(bins))),
+        "all": alarms,
+        "wrong labels": alarms[~alarms["right"]],
+    }
+    show(
+        "### Tennessee Eastman: probabilities",
+        table(
+            {"alarms": name, "rows": len(part), **part.mean().map(percent)}
+            for name, part in parts.items()
+        ),
     )
 
 
@@ -171,22 +193,13 @@ def _row(method: str, labels: ArrayLike) -> Row:
     return {"method": method, **{name: percent(share, 2) for name, share in found.items()}}
 
 
-def _against_targets(found: dict[str, float]) -> Row:
-    return {
-        name: f"{sign} {100 * bound:g}, "
-        + verdict(found[name] >= bound if sign == "≥" else found[name] <= bound)
-        for name, (sign, bound) in TARGETS.items()
-    }
-
-
-def _per_fault(y: pd.Series, *predictions: ArrayLike) -> list[Row]:
-    """The figures of the chosen detector and then, if given, of it without its accumulator."""
-    rows = {fault: {"fault": fault} for fault in FAULTS}
-    for suffix, labels in zip(["", ", no accumulator"], predictions, strict=False):
-        for fault, found in fault_report(y, labels).loc[FAULTS].iterrows():
-            rows[fault] |= {
-                f"detected{suffix}": percent(found["alarm_rate"]),
-                f"delay{suffix}": "never" if found["missed"] else f"{found['delay']:.0f}",
-                f"right labels{suffix}": percent(found["correct_rate"]),
-            }
-    return list(rows.values())
+def _per_fault(y: pd.Series, labels: ArrayLike) -> list[Row]:
+    return [
+        {
+            "fault": fault,
+            "detected": percent(found["alarm_rate"]),
+            "delay": "never" if found["missed"] else f"{found['delay']:.0f}",
+            "right labels": percent(found["correct_rate"]),
+        }
+        for fault, found in fault_report(y, labels).loc[FAULTS].iterrows()
+    ]

@@ -49,3 +49,8 @@ def test_importing_needs_no_extra():
     ]
     code = f"import sys; sys.modules.update(dict.fromkeys({extras})); import skfd"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_help_imports_no_numerical_library():
+    code = "import sys, skfd.cli; skfd.cli.main(['--help']); sys.exit('numpy' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)

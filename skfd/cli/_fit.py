@@ -34,7 +34,6 @@ from ._options import (
 from ._training import Logs
 from ._workers import add_workers, workers
 
-HELP = "learn healthy operation, and any labelled faults, from logs"
 USAGE = "LOG... -o MODEL"
 EXAMPLE = "march.csv --end 2024-03-20 --inputs valve,pump -o plant.skfd"
 

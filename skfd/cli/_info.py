@@ -8,7 +8,6 @@ from ._console import Exit, aligned, show
 from ._files import load_detector
 from ._options import add_json
 
-HELP = "describe a saved model"
 USAGE = "MODEL"
 EXAMPLE = "plant.skfd --json"
 

@@ -1,8 +1,7 @@
 """The flags that several commands share."""
 
 import argparse
-import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -56,8 +55,6 @@ _DENIALS = {
     "header": "there are no column names",
     "tag": "each sensor has its own column",
 }
-_SIGNED = ("--na-values", "--timezone", "--start", "--end", "--normal-label", "--unknown-label")
-_NEGATIVE = re.compile(r"-([\d.,]|[A-Z]|inf|nan|--+$)")
 FLAGS = (*_READING, "inputs", "window_length", "false_alarm_rate", "normal_label", "unknown_label")
 
 
@@ -98,17 +95,6 @@ def remembered_options(args: argparse.Namespace, detector: object) -> dict[str, 
 def remembered_conventions(args: argparse.Namespace, detector: object) -> Conventions:
     """What `fit` found out about the plant's logs."""
     return Conventions.of({} if args.no_remembered else getattr(detector, "conventions_", {}))
-
-
-def with_negative_values(argv: Sequence[str]) -> list[str]:
-    """Join a flag to a value such as -9.9E+37 or -05:00, which argparse would take for a flag."""
-    words: list[str] = []
-    for word in argv:
-        if words and words[-1] in _SIGNED and "--" not in words and _NEGATIVE.match(word):
-            words[-1] += f"={word}"
-        else:
-            words.append(word)
-    return words
 
 
 @contextmanager

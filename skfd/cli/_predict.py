@@ -25,7 +25,6 @@ from ._logs import Reader
 from ._options import add_json, add_range, add_rate, add_reading
 from ._workers import add_workers, workers
 
-HELP = "label every row of one or more logs"
 USAGE = "MODEL LOG... -o OUT"
 EXAMPLE = "plant.skfd april.csv -o april_labels.csv"
 

@@ -11,7 +11,6 @@ from ._files import check_format, check_inputs, check_output, load_detector
 from ._logs import Reader
 from ._options import add_events, add_json, add_range, add_rate, add_reading, at_least
 
-HELP = "write a page that says when the plant misbehaved, and which sensors to look at"
 USAGE = "MODEL LOG -o PAGE.html"
 EXAMPLE = "plant.skfd april.csv --start 2024-04-10 -o april.html"
 

@@ -16,7 +16,6 @@ from ._logs import Reader
 from ._options import add_events, add_json, add_range, add_reading, at_least
 from ._training import Logs
 
-HELP = "teach a model more healthy operation, or more faults, without the logs it was fitted on"
 USAGE = "MODEL LOG... -o NEW"
 EXAMPLE = "plant.skfd may.csv --events repairs.csv -o plant_may.skfd"
 

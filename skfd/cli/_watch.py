@@ -26,7 +26,6 @@ from ._options import (
 )
 from ._rows import LiveLog
 
-HELP = "follow a live CSV or JSON log, and print a line when an alarm starts, changes or ends"
 USAGE = "MODEL [FILE]"
 EXAMPLE = "plant.skfd live.csv --state live.state"
 

@@ -11,7 +11,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._parameters import check_count, check_number
-from .._typing import Floats
+from .._typing import Floats, Ints
+from ..windows import ages_in
 
 # How far an accumulator may climb. Higher rides out longer lulls in a fault, but clears later.
 _CUSUM_CEILING = 1.5  # in thresholds
@@ -136,6 +137,17 @@ class ClampedRecursion:
         ]
         return np.maximum(self.keep * kept[:-1] + added, 0), kept[-1]
 
+    def many(self, statistic: Floats, runs: Ints) -> Floats:
+        """For many short runs, side by side."""
+        totals, ages = self.gain * statistic + self.bias, ages_in(runs)
+        at, follows = np.flatnonzero(ages == 0), np.r_[ages[1:] > 0, False]
+        totals[at] = np.maximum(totals[at] + self.keep * self.start, 0)
+        while len(at := at[follows[at]] + 1):
+            totals[at] = np.maximum(
+                totals[at] + self.keep * np.minimum(totals[at - 1], self.ceiling), 0
+            )
+        return totals
+
 
 class SumsState(NamedTuple):
     """The rows that are still in the short sum, and in the long one."""
@@ -169,6 +181,13 @@ class MovingSums:
         counted = np.r_[counted, np.where(short > _LARGE * self.threshold, modest, excess)]
         long = _moving_sum(counted, self.long)[self.long - 1 :] / self.long_spread
         return np.maximum(short, long), SumsState(recent[len(excess) :], counted[len(excess) :])
+
+    def many(self, statistic: Floats, runs: Ints) -> Floats:
+        """For many short runs. Healthy means between them empty the sums."""
+        at = np.arange(len(runs)) + self.long * (runs - runs[:1])
+        spaced = np.full(at.max(initial=0) + 1, self.mean)
+        spaced[at] = statistic
+        return self(spaced, None)[0][at]
 
 
 Accumulator = Cusum | Ewma | IntervalSums

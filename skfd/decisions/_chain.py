@@ -19,12 +19,14 @@ from ..residuals import (
     Discount,
     FrozenColumns,
     Generator,
+    InnovationResiduals,
     LevelSymptoms,
     LinearGenerator,
     OperatingPoints,
     Residuals,
+    WindowResiduals,
 )
-from ..windows import chunks
+from ..windows import ages_in, bundles, chunks
 from ._accumulators import FittedAccumulator
 from ._contributions import Reconstruction
 from ._fault_tests import FaultWatch
@@ -97,8 +99,13 @@ class Chain:
     delays: Delays | None = None
     rare: RareWatch | None = None
 
-    def step(self, rows: Floats, state: ChainState | None) -> tuple[Decisions, ChainState]:
-        """Decide the next rows of a run. `state` is None at its start, and is never changed."""
+    def step(
+        self, rows: Floats, state: ChainState | None, runs: Ints | None = None
+    ) -> tuple[Decisions, ChainState]:
+        """Decide the next rows of a run. `state` is None at its start, and is never changed.
+
+        If the chain `_takes_many`, the rows may instead be several whole `runs`, numbered in order.
+        """
         generated, accumulated, watched, evidence, operating, levels, faults, recent, rare = (
             state or _FRESH
         )
@@ -107,8 +114,13 @@ class Chain:
             rows = self.derived(rows)
         if self.delays:
             rows, recent = self.delays(rows, recent)
-        residuals, generated = self.generator(self.frozen(rows), generated)
+        if runs is None:
+            residuals, generated = self.generator(self.frozen(rows), generated)
+        else:
+            assert isinstance(self.generator, LinearGenerator)
+            residuals = self.generator.many(self.frozen(rows), ages_in(runs))
         decided, at = self._decidable(logged, residuals)
+        kept = None if runs is None else runs[at]
         deviations = None
         if self.operating:
             deviations, operating = self.operating(rows, operating)
@@ -116,16 +128,20 @@ class Chain:
             residuals.levels = self.symptoms(deviations.settled) if self.symptoms else None
         tested = self._discount(residuals) if self._discount else residuals
         statistic = self._test(tested, at)
-        if self.accumulator:
+        if self.accumulator and kept is not None:
+            statistic[at] = self.accumulator.many(statistic[at], kept)
+        elif self.accumulator:
             statistic[at], accumulated = self.accumulator(statistic[at], accumulated)
         if self.watch:
-            worst, watched = self.watch(self._surprise(tested.values[at]), watched)
+            worst, watched = self.watch(self._surprise(tested.values[at]), watched, kept)
             statistic[at] = np.maximum(statistic[at], worst)
         if self.levels and deviations:
             worst, levels = self.levels(deviations.at(at), levels)
             statistic[at] = np.maximum(statistic[at], self.threshold * worst)
         if self.faults:
-            worst, faults = self.faults(residuals if at is _ALL else residuals[decided], faults)
+            worst, faults = self.faults(
+                residuals if at is _ALL else residuals[decided], faults, kept
+            )
             statistic[at] = np.maximum(statistic[at], self.threshold * worst)
         if self.rare:
             residuals.rare, rare = self.rare(rows, rare)
@@ -136,7 +152,7 @@ class Chain:
             residuals, decided, statistic, statistic > self.threshold, None, deviations
         )
         if self.naming:
-            found.scores, evidence = self.naming(residuals, found.alarm, evidence)
+            found.scores, evidence = self.naming(residuals, found.alarm, evidence, runs)
         return found, ChainState(
             generated, accumulated, watched, evidence, operating, levels, faults, recent, rare
         )
@@ -177,6 +193,8 @@ class Chain:
         """The statistic of the rows `at`, and zero elsewhere."""
         if isinstance(at, slice):
             return self.test(residuals)
+        if residuals.lost is None and isinstance(self.test, Energy):
+            return self.test(residuals)  # the other rows' residuals are zero
         statistic = np.zeros(len(at))
         if at.any():
             statistic[at] = self.test(residuals[at])
@@ -225,8 +243,23 @@ class Chain:
         self, values: Floats, starts: Bools, first: int = 0, stop: int | None = None
     ) -> Iterator[tuple[slice, Decisions]]:
         """Decide the rows `first:stop` of a log, a chunk at a time, afresh in each run."""
-        for chunk, found, _ in self.resume(values[first:stop], starts[first:stop], None):
-            yield slice(first + chunk.start, first + chunk.stop), found
+        values, starts = values[first:stop], starts[first:stop]
+        for rows, many in bundles(starts, self.generator.length * values.shape[1]):
+            begin = first + rows.start
+            if many and self._takes_many(values[rows]):
+                found = self.step(values[rows], None, starts[rows].cumsum())[0]
+                yield slice(begin, first + rows.stop), found
+                continue
+            for chunk, found, _ in self.resume(values[rows], starts[rows], None):
+                yield slice(begin + chunk.start, begin + chunk.stop), found
+
+    def _takes_many(self, rows: Floats) -> bool:
+        """Whether every step can take several runs of these rows at once."""
+        if self.operating or self.delays or self.rare:
+            return False
+        if isinstance(self.generator, InnovationResiduals):
+            return self.generator.is_plain and not np.isnan(rows).any()
+        return isinstance(self.generator, WindowResiduals)
 
     def resume(
         self, values: Floats, starts: Bools, state: ChainState | None

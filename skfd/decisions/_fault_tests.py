@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..residuals import Residuals
 from ..windows import low_pass
 from ._isolation import LikelihoodIsolator
@@ -104,7 +104,9 @@ class FaultWatch:
             self, limits=np.maximum(factor * self.limits, -self.rests).clip(min=_LEAST_RISE)
         )
 
-    def __call__(self, residuals: Residuals, state: Floats | None) -> tuple[Floats, Floats | None]:
+    def __call__(
+        self, residuals: Residuals, state: Floats | None, runs: Ints | None = None
+    ) -> tuple[Floats, Floats | None]:
         """The state is each fault's mean compressed ratio, less that at rest."""
         if not len(residuals.values):
             return np.empty(0), state
@@ -121,7 +123,7 @@ class FaultWatch:
             evidence = np.minimum(
                 evidence, _CEILING * (np.arcsinh(self.rests + self.limits) - rests)
             )
-        means = low_pass(evidence, self.keep, 0 * rests if state is None else state)
+        means = low_pass(evidence, self.keep, 0 * rests if state is None else state, runs)
         return self._largest(np.sinh(means + rests)), means[-1]
 
     def _largest(self, means: Floats) -> Floats:

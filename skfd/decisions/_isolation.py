@@ -151,16 +151,19 @@ class LikelihoodIsolator:
     def _fit_of(self, residuals: Floats, k: int) -> tuple[Floats, Floats]:
         """Log-likelihood and squared distance for fault k, at the size that fits best."""
         z, mean = residuals @ self.axes[k], self.vectors[k] @ self.axes[k]
-        distance = (z - mean) ** 2 @ (1 / self.variances[k, :, None])
         cost = np.log(self.variances[k]).sum(keepdims=True)
-        if self.any_size:
-            # A size drawn from N(0, s²) adds s² mean meanᵀ to the covariance: a rank-one update.
-            precision = self._precisions[k]
-            spread = 1 + _SIZES**2 * (mean**2 @ precision)
-            along = _SIZES**2 * (z @ (mean[:, None] * precision)) ** 2 / spread
-            distance = np.c_[distance, z**2 @ precision - along]
-            handicap = _HANDICAP * len(mean)
-            cost = np.r_[cost, np.log(spread) - np.log(precision).sum(axis=0) + handicap]
+        if not self.any_size:
+            z -= mean
+            distance = np.square(z, out=z) @ (1 / self.variances[k])
+            return -(distance + cost) / 2, distance
+        distance = (z - mean) ** 2 @ (1 / self.variances[k, :, None])
+        # A size drawn from N(0, s²) adds s² mean meanᵀ to the covariance: a rank-one update.
+        precision = self._precisions[k]
+        spread = 1 + _SIZES**2 * (mean**2 @ precision)
+        along = _SIZES**2 * (z @ (mean[:, None] * precision)) ** 2 / spread
+        distance = np.c_[distance, z**2 @ precision - along]
+        handicap = _HANDICAP * len(mean)
+        cost = np.r_[cost, np.log(spread) - np.log(precision).sum(axis=0) + handicap]
         best = (distance + cost).argmin(axis=1)
         distance = distance[np.arange(len(z)), best]
         return -(distance + cost[best]) / 2, distance

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from .._typing import Bools, Floats, Ints
 from ..residuals import Residuals, WhiteGenerator, WindowResiduals
-from ..windows import FEW_ROWS, ROWS_PER_VALUE, solve_missing, window_law
+from ..windows import FEW_ROWS, ROWS_PER_VALUE, shorten, window_law
 from ._chain import Chain, ChainState, Decisions
 
 _RIDGE = 0.05  # noise that keeps members harmless when they disagree about a shared relation
@@ -111,8 +111,8 @@ class FusedResiduals(WhiteGenerator):
         if not all(_whole(each)[early:].all() for each in found):
             marks, moves = zip(*map(_unknowns, found), strict=True)
             missing, effects = np.hstack(marks), self.joint.matrix @ linalg.block_diag(*moves)
-            amounts, lost = solve_missing(values, effects, missing)
-            residuals = Residuals(values + amounts @ effects.T, None, missing, lost, effects)
+            lost = shorten(values, effects, missing)
+            residuals = Residuals(values, None, missing, lost, effects)
         residuals.values[:early] = np.nan
         return residuals
 

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import signal
 
 from .._linalg import invert_lower, lower_root
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from ..residuals import Residuals
-from ..windows import solve_missing
+from ..windows import low_pass, solve_missing
 from ._isolation import Isolator, LikelihoodIsolator, SignalIsolator
 
 _SOFT = 10  # a log-likelihood ratio beyond this counts only by its logarithm
@@ -31,7 +30,7 @@ class Naming:
     sharpness: float | None
 
     def __call__(
-        self, residuals: Residuals, alarm: Bools, evidence: Floats | None
+        self, residuals: Residuals, alarm: Bools, evidence: Floats | None, runs: Ints | None = None
     ) -> tuple[Floats | None, Floats | None]:
         """The alarms' scores, if there are alarms, and the state to continue from."""
         if not np.count_nonzero(alarm):
@@ -41,8 +40,8 @@ class Naming:
             return scores, None
         news = np.zeros((len(alarm), scores.shape[1]))
         news[alarm] = _soften(scores).clip(min=-_LOUDEST)
-        start = self._keep * (np.zeros_like(news[0]) if evidence is None else evidence)
-        sums = signal.lfilter([1], [1, -self._keep], news, axis=0, zi=start[None])[0]
+        start = np.zeros_like(news[0]) if evidence is None else evidence
+        sums = low_pass(news / (1 - self._keep), self._keep, start, runs)
         return sums[alarm], sums[-1]
 
     def scores(self, residuals: Residuals) -> Floats:
@@ -79,6 +78,8 @@ class Naming:
         if residuals.levels is not None or residuals.missing is None or residuals.effects is None:
             return residuals.symptoms
         values, effects, whitener = residuals.values, residuals.effects, self._fault_whitener
+        if not residuals.missing.any():
+            return values
         amounts = solve_missing(values @ whitener.T, whitener @ effects, residuals.missing)[0]
         return values + amounts @ effects.T
 

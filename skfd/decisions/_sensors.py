@@ -7,9 +7,9 @@ statistic, each sensor's own surprise is averaged over time, and the largest can
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import signal
 
-from .._typing import Floats
+from .._typing import Floats, Ints
+from ..windows import low_pass
 from ._thresholds import tail_quantile
 
 MIN_SENSORS = 5  # with fewer, the sum hides little, and sharing the false alarms costs more
@@ -51,10 +51,15 @@ class SensorWatch:
         """With its limit times `factor`, under a threshold `gain` times what it was."""
         return replace(self, ceiling=factor * self.ceiling, gain=self.gain * gain / factor)
 
-    def __call__(self, surprise: Floats, state: Floats | None) -> tuple[Floats, Floats | None]:
+    def __call__(
+        self, surprise: Floats, state: Floats | None, runs: Ints | None = None
+    ) -> tuple[Floats, Floats | None]:
+        """The state is what the next row's means keep of the last one's."""
         if not len(surprise):
             return np.empty(0), state
         scores = np.minimum((surprise - self.means) / self.spreads, self.ceiling)
-        start = np.zeros((1, len(self.means))) if state is None else state
-        means, state = signal.lfilter([1 - self.keep], [1, -self.keep], scores, axis=0, zi=start)
-        return self.gain * means.max(axis=1).clip(min=0), state
+        start = (
+            np.zeros(len(self.means)) if state is None or not self.keep else state[0] / self.keep
+        )
+        means = low_pass(scores, self.keep, start, runs)
+        return self.gain * means.max(axis=1).clip(min=0), self.keep * means[-1:]

@@ -26,6 +26,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._parameters import check_choice, check_count, check_number
+from .._threads import threads_for
 from .._typing import Floats, Ints
 from ..decisions import Accumulator, Chain, Decisions
 from ..diagnosis import Explainer, Finding, Reading, distrusted
@@ -420,6 +421,10 @@ class BaseDetector(
         return log
 
     def _fit(self, training: Training, targets: Targets) -> None:
+        with threads_for(training.n_columns):
+            self._learn(training, targets)
+
+    def _learn(self, training: Training, targets: Targets) -> None:
         design = self._design(training)
         if getattr(self, "model", None) is not None:  # the statistic is then the model's own
             design = replace(design, healthy_ratios=None)

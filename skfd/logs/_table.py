@@ -13,7 +13,7 @@ from sklearn.utils import check_array
 
 from .._typing import Bools, Floats, Ints
 from ..systems import StateSpaceModel
-from ..windows import outages
+from ..windows import chunks, outages
 from ._containers import as_numbers, as_table, with_time_index
 from ._layout import SHUFFLED_FOLDS, Layout
 from ._time import TIME_NAME, Clock
@@ -82,8 +82,9 @@ class Log:
     def count_values(self, rows: Bools) -> Ints:
         """How many of the marked rows each column covers: it has a value there or nearby."""
         counts = np.full(self.values.shape[1], rows.sum())
-        for column in np.flatnonzero(np.isnan(self.values[rows & ~self.complete]).any(axis=0)):
-            holes = np.isnan(self.values[rows, column])
+        if self.complete[rows].all():
+            return counts
+        for column, holes in enumerate(np.isnan(self.values)[rows].T.copy()):
             counts[column] = 0 if holes.all() else np.sum(~outages(holes))
         return counts
 
@@ -201,7 +202,9 @@ def _complete_rows(values: Floats, names: tuple[str, ...] | None) -> Bools:
     """Mark the rows without NaN, and refuse infinities."""
     with np.errstate(invalid="ignore", over="ignore"):
         complete = np.isfinite(values @ np.ones(values.shape[1], values.dtype))
-    if not complete.all():
+    if not complete.all() and any(
+        np.isinf(values[at]).any() for at in chunks(0, len(values), values.shape[1])
+    ):
         for column in range(values.shape[1]):
             if len(rows := np.flatnonzero(np.isinf(values[:, column]))):
                 raise ValueError(

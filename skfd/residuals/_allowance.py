@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from .._typing import Floats, Ints
-from ..windows import solve_missing
+from ..windows import shorten
 from ._base import Residuals
 from ._innovations import LinearGenerator
 
@@ -43,7 +43,7 @@ class Discount:
             values = _shrink(values, *self._drift)
             if residuals.missing is not None and effects is not None:
                 effects = _shrink(effects.T, *self._drift).T
-                values += solve_missing(values, effects, residuals.missing)[0] @ effects.T
+                shorten(values, effects, residuals.missing)
         if residuals.beyond is not None and residuals.beyond.any():
             beyond, (variances, axes) = residuals.beyond[:, None], self._extrapolation
             values = _shrink(values, beyond * variances, axes) / np.sqrt(1 + beyond)

@@ -58,8 +58,10 @@ class DerivedColumns:
         room = resolution(known, self.steps)
         room = np.where(room > _COARSER * self.grids, room, FINEST * self.steps)
         room = np.where(missing, _FREE * self.steps, room)
+        movable = (room > FINEST * self.steps).any(axis=1)
+        at, known, room = np.flatnonzero(off)[movable], known[movable], room[movable]
         errors = (known - self.means) @ self.relations.T
         moves = np.linalg.pinv(self.relations * room[:, None]) @ errors[..., None]
         rows = rows.copy()
-        rows[np.ix_(off, self.columns)] -= room * moves[..., 0].clip(-1, 1)
+        rows[np.ix_(at, self.columns)] -= room * moves[..., 0].clip(-1, 1)
         return rows

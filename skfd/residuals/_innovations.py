@@ -10,7 +10,7 @@ import numpy as np
 
 from .._typing import Floats, Ints
 from ..systems import FilterState, KalmanFilter, StateSpaceModel, linear_recursion
-from ..windows import slide
+from ..windows import slide, stack_windows
 from ._base import Residuals, WhiteGenerator
 from ._parity import WindowResiduals
 
@@ -67,6 +67,11 @@ class InnovationResiduals(WhiteGenerator):
         return effects
 
     @cached_property
+    def is_plain(self) -> bool:
+        """Whether the innovations are all that it gives."""
+        return self.uncertainty is None and self.signals is None
+
+    @cached_property
     def _columns(self) -> Ints:
         return np.r_[self.inputs, self.outputs]
 
@@ -94,10 +99,9 @@ class InnovationResiduals(WhiteGenerator):
         """Return a residual per row, and the state to continue from."""
         history, filtering, errors, last = state or InnovationState()
         model, p = self.kalman.model, len(self.outputs)
-        plain = self.uncertainty is None and self.signals is None
         if (
             len(rows) == 1
-            and plain
+            and self.is_plain
             and history is not None
             and filtering
             and filtering.covariance is None
@@ -143,6 +147,15 @@ class InnovationResiduals(WhiteGenerator):
             residuals, signals, missing, lost, None if lost is None else self.projection
         )
         return found, InnovationState(history, filtering, errors, last)
+
+    def many(self, rows: Floats, ages: Ints) -> Residuals:
+        """As `WindowResiduals.many`, if it `is_plain` and the runs are short and have no NaN."""
+        innovations = self.kalman.run_many(rows[:, self._columns], ages)
+        padded = np.vstack([np.zeros((self.length - 1, len(self.outputs))), innovations])
+        missing = stack_windows(np.isnan(padded), self.length, bool).copy()
+        missing[ages < self.length - 1] = True
+        values = np.where(missing, 0, stack_windows(padded, self.length))
+        return Residuals(values, None, missing, missing.sum(axis=1), self.projection)
 
     def _error_effects(
         self, innovations: Floats, predicted: Floats, u: Floats, start: Floats | None

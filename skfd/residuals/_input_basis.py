@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..windows import low_pass
+from ..windows import hold, low_pass
 
 
 class BasisState(NamedTuple):
@@ -66,7 +66,7 @@ class InputBasis:
         u: Floats = (rows[:, self.columns] - self.means) / self.scales
         known = np.count_nonzero(np.isnan(u), axis=1) == 0
         if not known.all():
-            u = _hold(u, np.zeros(len(self.columns)) if state is None else state.held)
+            u = hold(u, np.zeros(len(self.columns)) if state is None else state.held)
         values = np.empty((len(u), self.size))
         values[:, 0] = 1
         static = values[:, 1 : 1 + self.n_static] = np.hstack([u, self._bumps(u[:, self.curved])])
@@ -91,10 +91,3 @@ class InputBasis:
     def _bumps(self, u: Floats) -> Floats:
         distances = np.square(u).sum(axis=1)[:, None] - 2 * u @ self.centres.T
         return np.exp((distances + np.square(self.centres).sum(axis=1)) / (-2 * self.width**2))
-
-
-def _hold(values: Floats, before: Floats) -> Floats:
-    """Replace each NaN by the value above it, or in the first row by that in `before`."""
-    values = np.vstack([before, values])
-    source = np.where(np.isnan(values), 0, np.arange(len(values))[:, None])
-    return np.take_along_axis(values, np.maximum.accumulate(source, axis=0), axis=0)[1:]

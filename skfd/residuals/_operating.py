@@ -85,7 +85,7 @@ class Mode:
         energy = np.square(white).sum(axis=1)
         own = np.where(missing, 0, pull @ self.whitener / np.linalg.norm(self.whitener, axis=0))
         misfit = seen * np.log(doubt) + ~missing @ self._log_variances
-        excused = (np.square(own).max(axis=1) - _BROKEN).clip(min=0)
+        excused = (np.square(own).max(axis=1, initial=0) - _BROKEN).clip(min=0)
         misfit += (TAIL_DOF + seen) * np.log1p((energy - excused).clip(min=0) / TAIL_DOF)
         return Deviations(
             predicted,

@@ -11,7 +11,7 @@ import numpy as np
 from .._linalg import invert_lower, lower_root
 from .._typing import Floats, Ints
 from ..systems import StateSpaceModel, noise_covariance, parity_basis, toeplitz
-from ..windows import WindowLaw, slide, solve_missing
+from ..windows import WindowLaw, hold, shorten, stack_windows
 from ._base import Residuals
 
 
@@ -89,7 +89,6 @@ class WindowResiduals:
         edges = np.linspace(0, self.size, 4 if triangular else 2, dtype=int)
         parts = [slice(*pair) for pair in pairwise(edges)]
         used = [np.flatnonzero(affine[:, part].any(axis=1)).max(initial=0) + 1 for part in parts]
-        used[-1] = len(affine)  # so that a NaN anywhere shows in the last residual
         return [(part, affine[:rows, part].copy()) for part, rows in zip(parts, used, strict=True)]
 
     @property
@@ -99,37 +98,51 @@ class WindowResiduals:
 
     def __call__(self, rows: Floats, history: Floats | None) -> tuple[Residuals, Floats]:
         """Return a residual per row, NaN where there is none, and the state to continue from."""
-        if len(rows) == 1 and history is not None and len(history) == self.length - 1:
-            window = np.concatenate((history, rows))  # a monitor's usual case, in the fewest calls
-            residual = self.matrix.dot(window.ravel()) - self.offset
-            if not math.isnan(residual[0]):
-                return Residuals(residual[None]), window[1:]
-        windows, recent = slide(rows, history, self.length)
-        residuals = np.empty((len(rows), self.size))
-        early = len(rows) - len(windows)
+        if history is not None:
+            if len(rows) == 1 and len(history) == self.length - 1:
+                window = np.concatenate((history, rows))  # a monitor's usual case, in fewest calls
+                residual = self.matrix.dot(window.ravel()) - self.offset
+                if not math.isnan(residual[0]):
+                    return Residuals(residual[None]), window[1:]
+            joined = np.concatenate((history, rows))
+        else:
+            joined = rows
+        holes = np.isnan(joined)
+        recent = joined[max(len(joined) - self.length + 1, 0) :].copy()
+        if not holes.any():
+            return Residuals(self._project(joined, len(rows))), recent
+
+        # Any value may stand in for a missing one, but one near the truth loses fewer digits.
+        first = joined[holes.argmin(axis=0), np.arange(len(self.level))]
+        values = self._project(
+            hold(joined, np.where(np.isnan(first), self.level, first)), len(rows)
+        )
+        missing, lost = (
+            np.zeros((len(rows), self.matrix.shape[1]), bool),
+            np.zeros(len(rows), np.intp),
+        )
+        early = len(rows) - len(marks := stack_windows(holes, self.length, bool))
+        missing[early:] = marks
+        lost[early:] = shorten(values[early:], self.matrix, missing[early:])
+        return Residuals(values, None, missing, lost, self.matrix), recent
+
+    def many(self, rows: Floats, ages: Ints) -> Residuals:
+        """The residuals of whole runs end to end, in which each row has `ages` rows before it."""
+        residuals = self(rows, None)[0]
+        residuals.values[ages < self.length - 1] = np.nan
+        return residuals
+
+    def _project(self, rows: Floats, count: int) -> Floats:
+        """The residuals of the last `count` rows, which have no NaN."""
+        windows, residuals = stack_windows(rows, self.length), np.empty((count, self.size))
+        early = count - len(windows)
         residuals[:early] = np.nan
         # BLAS needs the windows copied apart anyway, and a column of ones takes the offset along.
         apart = np.empty((len(windows), windows.shape[1] + 1))
         apart[:, 0], apart[:, 1:] = 1, windows
         for columns, block in self._blocks:
             np.matmul(apart[:, : len(block)], block, out=residuals[early:, columns])
-        if not math.isnan(residuals[early:, -1].sum()):
-            return Residuals(residuals), recent
-
-        missing = np.zeros((len(rows), windows.shape[1]), dtype=bool)
-        missing[early:], lost = np.isnan(windows), np.zeros(len(rows), dtype=np.intp)
-        patchy = np.flatnonzero(missing.any(axis=1))
-        guessed = self._guess(windows[patchy - early]) @ self.matrix.T - self.offset
-        amounts, lost[patchy] = solve_missing(guessed, self.matrix, missing[patchy])
-        residuals[patchy] = guessed + amounts @ self.matrix.T
-        return Residuals(residuals, None, missing, lost, self.matrix), recent
-
-    def _guess(self, windows: Floats) -> Floats:
-        """Any value may stand in for a missing one, but one near the truth loses fewer digits."""
-        rows = windows.reshape(len(windows), self.length, len(self.level))
-        nearby = np.fmax.reduce(rows, axis=1, keepdims=True)
-        nearby = np.where(np.isnan(nearby), self.level, nearby)
-        return np.where(np.isnan(rows), nearby, rows).reshape(windows.shape)
+        return residuals
 
     def column_effects(self) -> tuple[Floats, Floats]:
         """How each column of the log moves the residuals: by a unit in each row of the window

@@ -1,13 +1,15 @@
 """The Kalman filter, as a source of whitened innovations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, repeat
 
 import numpy as np
 from scipy import linalg
 
 from .._linalg import invert_lower, lower_root
-from .._typing import Floats
+from .._typing import Floats, Ints
+from ..windows import SHORT_RUN
 from ._model import StateSpaceModel
 from ._recursion import linear_recursion
 from ._stacked import observability, toeplitz
@@ -117,9 +119,37 @@ class KalmanFilter:
                 t = stop
             else:
                 predicted[t] = state.mean
-                result[t], state = self._step(u[t], y[t], state)
+                result[t], state = self._step(u[t], y[t], state, model.drift)
                 t += 1
         return result, predicted, state
+
+    def run_many(self, rows: Floats, ages: Ints) -> Floats:
+        """The whitened innovations of short runs of complete rows (u, y), laid end to end.
+
+        Each row has `ages` rows of its run before it. The gains are the same in every run.
+        """
+        model, p = self.model, self.model.n_outputs
+        rows = rows - np.r_[model.input_offset, model.output_offset]
+        result, at = np.empty((len(rows), p)), np.flatnonzero(ages == 0)
+        follows, x = np.r_[ages[1:] > 0, False], np.zeros((len(at), model.n_states))
+        for matrix in chain(self._start_up, repeat(self.one_step[0].T)):
+            both = np.concatenate((x, rows[at]), axis=1) @ matrix
+            result[at], going = both[:, :p], follows[at]
+            if not len(at := at[going] + 1):
+                break
+            x = both[going, p:] + model.drift
+        return result
+
+    @cached_property
+    def _start_up(self) -> list[Floats]:
+        """For each row until the gain has settled, the map from (x̂, u, y) to (ε, next x̂)."""
+        n, m = self.model.B.shape
+        x, u, y = np.split(np.eye(n + m + self.model.n_outputs), [n, n + m], axis=1)
+        state, maps = FilterState(x, self.P if n else None, np.eye(n), n), list[Floats]()
+        while state.covariance is not None and len(maps) < SHORT_RUN:
+            innovations, state = self._step(u, y, replace(state, mean=x), np.zeros(n))
+            maps.append(np.hstack([innovations, state.mean]))
+        return maps
 
     @cached_property
     def one_step(self) -> tuple[Floats, Floats]:
@@ -137,13 +167,18 @@ class KalmanFilter:
         x = linear_recursion(self.transition, drive, start)
         return (y - x[:-1] @ model.C.T) @ self.whitener.T, x
 
-    def _step(self, u: Floats, y: Floats, state: FilterState) -> tuple[Floats, FilterState]:
-        """Form the joint law of (y[t], x[t+1]), and condition it on one output at a time."""
+    def _step(
+        self, u: Floats, y: Floats, state: FilterState, drift: Floats
+    ) -> tuple[Floats, FilterState]:
+        """Form the joint law of (y[t], x[t+1]), and condition it on one output at a time.
+
+        With a leading axis, u, y and the state's mean stand for several runs with the same gains.
+        """
         model, p = self.model, self.model.n_outputs
         F, G = np.vstack([model.C, model.A]), np.vstack([model.D, model.B])
-        lost = np.isnan(u)
-        mean = F @ state.mean + G @ np.where(lost, 0, u)
-        mean[p:] += model.drift
+        lost = np.isnan(np.atleast_2d(u)[0])
+        mean = state.mean @ F.T + np.where(lost, 0, u) @ G.T
+        mean[..., p:] += drift
         covariance = F @ (self.P if state.covariance is None else state.covariance) @ F.T
         cross = model.Bv @ model.N
         covariance[:p] += np.hstack([model.R, cross.T])
@@ -153,18 +188,18 @@ class KalmanFilter:
             wide = np.hstack([F @ state.wide, wide])
         negligible = 1e-8 * np.linalg.norm(unknown, axis=1)
 
-        result = np.full(p, np.nan)
-        present = np.flatnonzero(~np.isnan(y))
+        result = np.full(y.shape, np.nan)
+        present = np.flatnonzero(~np.isnan(np.atleast_2d(y)[0]))
         plain = not unknown.size and not wide.size
         if plain:  # the same as below, for all outputs at once
             whitener = invert_lower(np.linalg.cholesky(covariance[np.ix_(present, present)]))
-            gains, result[present] = (
+            gains, result[..., present] = (
                 whitener @ covariance[present],
-                whitener @ (y - mean[:p])[present],
+                (y - mean[..., :p])[..., present] @ whitener.T,
             )
-            mean, covariance = mean + result[present] @ gains, covariance - gains.T @ gains
+            mean, covariance = mean + result[..., present] @ gains, covariance - gains.T @ gains
         for i in () if plain else present:
-            error, column, seen = y[i] - mean[i], covariance[i].copy(), unknown[i]
+            error, column, seen = y[..., i] - mean[..., i], covariance[i].copy(), unknown[i]
             if seen.size and np.linalg.norm(seen) > negligible[i]:
                 gain = unknown @ seen / (seen @ seen)
                 unknown = unknown @ linalg.null_space(seen[None])
@@ -173,13 +208,15 @@ class KalmanFilter:
                 variance = max(column[i] + doubt, 1 / self.whitener[i, i] ** 2)  # but for rounding
                 gain = (column + wide @ wide[i]) / variance
                 if doubt < variance / 2:  # or else the output is spent on a missing input
-                    result[i] = error / np.sqrt(variance)
+                    result[..., i] = error / np.sqrt(variance)
             # Joseph's form, which holds for any gain.
             covariance += np.outer(gain, column[i] * gain - column) - np.outer(column, gain)
             wide = wide - np.outer(gain, wide[i])
-            mean += gain * error
+            mean += np.multiply.outer(error, gain)
         patience = model.n_states if lost.any() or len(present) < p else max(state.patience - 1, 0)
-        return result, self._settle(mean[p:], covariance[p:, p:], unknown[p:], patience, wide[p:])
+        return result, self._settle(
+            mean[..., p:], covariance[p:, p:], unknown[p:], patience, wide[p:]
+        )
 
     @cached_property
     def _visibility(self) -> Floats:
@@ -197,7 +234,7 @@ class KalmanFilter:
         self, mean: Floats, P: Floats, unknown: Floats, patience: int, wide: Floats
     ) -> FilterState:
         """Wrap up a step, and drop the covariance once it is the stationary one."""
-        n, seen, left = len(mean), self._visibility, None
+        n, seen, left = len(P), self._visibility, None
         if wide.size and np.sum((seen @ wide) ** 2) > _SETTLED:
             left = lower_root(wide) if wide.shape[1] > n else wide
         if not patience:

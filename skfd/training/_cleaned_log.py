@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -108,7 +108,8 @@ class CleanedLog:
         for k in np.unique(self.classes):
             rows = np.flatnonzero((self.classes == k) & bridged)
             # A long outage of one sensor cannot be guessed either, unless little else is left.
-            covered = ~outages(missing[rows] & ~missing[rows].all(axis=0)).any(axis=1)
+            holes = missing[rows]
+            covered = ~outages(holes & ~holes.all(axis=0)).any(axis=1)
             rows = rows[covered] if covered.sum() > len(rows) / 4 else rows
             starts = self.starts[rows] | (np.diff(rows, prepend=-2) > 1)
             whole, possible = (
@@ -117,7 +118,8 @@ class CleanedLog:
             )
             if whole < _WHOLE * possible:
                 live = ~missing[rows].all(axis=0)
-                self.values[np.ix_(rows, live)] = fill_in(self.values[np.ix_(rows, live)], starts)
+                cells: Any = rows if live.all() else np.ix_(rows, live)
+                self.values[cells] = fill_in(self.values[cells], starts)
                 self.usable[rows] = live.all()
 
     def summary(self) -> tuple[Ints, Ints, Ints]:

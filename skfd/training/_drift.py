@@ -22,6 +22,7 @@ _LOOSE = (0.03, 0.2)
 _FREE = 1e8  # the same for a random walk, which may end up anywhere
 # How much a random walk's moves grow in variance over ten times as many rows: 10, give or take.
 _WALK = (3, 30)
+_MOST_VALUES = 10**6  # that are sorted; the blocks' medians are sure long before that
 _STRAIGHT = 0.999  # the share of its variance that a straight column's line explains
 
 
@@ -59,8 +60,10 @@ class Drift(NamedTuple):
         together = directions * np.sqrt(variances * _margin(shares))
 
         own_shares, own_variances = _shares(centred)
-        loose = np.interp(_shares(_unexplained(centred, weights, floor), floor)[0], _LOOSE, [0, 1])
-        loose = loose**2
+        loose = np.zeros(size)
+        if own_shares.max(initial=0) > _LOOSE[0]:
+            unexplained = _shares(_unexplained(centred, weights, floor), floor)[0]
+            loose = np.interp(unexplained, _LOOSE, [0, 1]) ** 2
         alone = np.diag(np.sqrt(own_variances * _margin(own_shares) * loose))
         return cls(
             np.hstack([together[:, ~walking], alone]),
@@ -91,6 +94,7 @@ def _shares(courses: Floats, floor: Floats | float = 1e-300) -> tuple[Floats, Fl
 
     The extremes are cut off first, and each block gives its median: a transient is no drift.
     """
+    courses = np.asfortranarray(courses[:: max(courses.size // _MOST_VALUES, 1)])
     courses = courses.clip(*np.quantile(courses, [0.05, 0.95], axis=0))
     medians = np.array([np.median(block, axis=0) for block in np.array_split(courses, N_BLOCKS)])
     variances = courses.var(axis=0) + floor

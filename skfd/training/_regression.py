@@ -125,7 +125,7 @@ def choose_basis(
 
     plain, curved = fit(linear), fit(with_bumps(linear, u, np.arange(u.shape[1])))
     # Leave out the inputs whose bumps do not help: the others then get more of them.
-    while len(kept := curved.basis.curved) > 1 and curved.beats(plain):
+    while len(kept := curved.basis.curved) > 1 and curved.losses.sum() < plain.losses.sum():
         fewer = [fit(with_bumps(linear, u, np.delete(kept, k))) for k in range(len(kept))]
         if curved.beats(simpler := min(fewer, key=lambda each: each.losses.sum())):
             break

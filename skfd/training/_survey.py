@@ -84,7 +84,7 @@ class Survey:
         A plant takes some time to settle after a change, so other eras borrow the main mode's.
         """
         longest = self.eras == np.bincount(self.eras).argmax()
-        main = np.bincount(self.modes[longest]).argmax()
+        main = int(np.bincount(self.modes[longest]).argmax())
         own = {
             k: Drift.of(self.errors[rows], self.floor)
             for k, rows in enumerate(self.members)

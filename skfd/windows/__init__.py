@@ -12,14 +12,17 @@ from ._blocks import (
     block_edges,
     window_law,
 )
+from ._filling import fill_in
 from ._glitches import find_glitches
 from ._lags import choose_lags
-from ._missing import fill_in, solve_missing
+from ._missing import hold, shorten, solve_missing
 from ._moments import Moments, WindowLaw, window_moments
 from ._runs import (
     GAP_STEPS,
     RECENT_STEPS,
+    SHORT_RUN,
     Sampling,
+    ages_in,
     mark_gaps,
     outages,
     recent_steps,
@@ -28,7 +31,7 @@ from ._runs import (
     spread_sample,
 )
 from ._smoothing import low_pass
-from ._views import chunks, slide
+from ._views import bundles, chunks, slide, stack_windows
 from ._wandering import drifting_columns, wandering_directions
 
 __all__: list[str] = []

@@ -10,6 +10,7 @@ from .._typing import Bools, Floats, Ints
 # Rounded time stamps make one step read as two, so a gap is anything well past that.
 GAP_STEPS = 2.5
 RECENT_STEPS = 15
+SHORT_RUN = 256  # rows; shorter runs are decided many at a time, which saves a call for each
 _OUTAGE_ROWS = 31
 
 
@@ -57,6 +58,14 @@ def recent_steps(steps: Floats) -> Floats:
 
 def outages(missing: Bools) -> Bools:
     """Mark the stretches of missing values, down the rows, that are too long to bridge."""
+    half = (_OUTAGE_ROWS + 1) // 2  # any outage covers one of these blocks whole
+    if (
+        not missing[: len(missing) // half * half]
+        .reshape(len(missing) // half, half, *missing.shape[1:])
+        .all(axis=1)
+        .any()
+    ):
+        return np.zeros_like(missing)
     return ndimage.binary_opening(missing, np.ones((_OUTAGE_ROWS,) + (1,) * (missing.ndim - 1)))
 
 
@@ -87,3 +96,12 @@ def spread_ranges(count: int, size: int, stretches: int = 20) -> list[tuple[int,
 def spread_sample(rows: Ints, size: int) -> Ints:
     """About `size` of `rows`, as evenly spread stretches of neighbours."""
     return np.concatenate([rows[low:high] for low, high in spread_ranges(len(rows), size)])
+
+
+def ages_in(runs: Ints) -> Ints:
+    """How many rows of its own run lie before each row, where `runs` numbers their runs.
+
+    >>> ages_in(np.array([0, 0, 0, 2, 2]))
+    array([0, 1, 2, 0, 1])
+    """
+    return np.arange(len(runs)) - np.searchsorted(runs, runs)
