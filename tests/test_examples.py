@@ -22,8 +22,19 @@ def new_notes_are_followed_within_10_ms(result):
     assert result.worst_delay_ms < 10
 
 
+def the_clog_is_unknown_at_first_and_named_when_it_returns(result):
+    assert (result.first.label, result.second.label) == ("unknown", "clog")
+
+
+def operating_points_find_what_a_linear_model_misses(result):
+    auto, linear = (result.alarm_rates[each]["head_offset"] for each in ("auto", None))
+    assert auto > 0.9 > 0.5 > linear
+
+
 # Each check gets the script's global variables as attributes, so a script runs only once.
 CLAIMS = {
+    "a_year.py": [the_clog_is_unknown_at_first_and_named_when_it_returns],
+    "pump.py": [operating_points_find_what_a_linear_model_misses],
     "friction.py": [cusum_beats_the_best_fixed_tuning],
     "guitar_pitch.py": [cusum_beats_the_best_fixed_tuning, new_notes_are_followed_within_10_ms],
     "road_curvature.py": [cusum_beats_the_best_fixed_tuning],

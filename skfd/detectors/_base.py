@@ -4,12 +4,11 @@ import copy
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -27,21 +26,17 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._parameters import check_choice, check_count, check_number
 from .._threads import threads_for
-from .._typing import Floats, Ints
+from .._typing import Floats
 from ..decisions import Accumulator, Chain, Decisions
 from ..diagnosis import Explainer, Finding, Reading, distrusted
 from ..logs import Classes, Clock, Log, Targets, require_labels
-from ..systems import StateSpaceModel
-from ..training import Calibration, Design, History, LearnedFaults, Training, calibrate
+from ..training import Calibration, Design, LearnedFaults, Training, calibrate
 from ._docs import SHARED
 from ._events import group_alarms, tabulate_events, tabulate_findings
+from ._explaining import explainer_of
 from ._monitor import Monitor
 
-_STEEPNESS = (
-    5  # an alarm's odds grow as this power of the statistic: 32 to 1 at twice the threshold
-)
-# Kept beside the detectors, since asking one a question must not change it.
-_EXPLAINERS: "WeakKeyDictionary[BaseDetector, Explainer]" = WeakKeyDictionary()
+_STEEPNESS = 5  # an alarm's odds are this power of its statistic: 32 to 1 at two thresholds
 
 
 class BaseDetector(
@@ -281,27 +276,8 @@ class BaseDetector(
         return Monitor(self)
 
     def _explainer(self, needed_for: str | None = None) -> Explainer:
-        """The one of the present chain. With `needed_for`, it must know what to expect of a row."""
         check_is_fitted(self)
-        explainer = _EXPLAINERS.get(self)
-        if explainer is None or explainer.chain is not self._chain:
-            names = list(
-                getattr(self, "feature_names_in_", self._names or range(self.n_features_in_))
-            )
-            history: History | None = getattr(self, "_history", None)
-            healthy = history.healthy_runs() if history else []
-            inputs = input_positions(self, names)
-            explainer = Explainer(
-                self._chain, healthy, getattr(self, "usual_", None), names, inputs
-            )
-            _EXPLAINERS[self] = explainer
-        if needed_for and explainer.expectation is None:
-            raise ValueError(
-                f"{needed_for} has no meaning for this {type(self).__name__}: how a sensor shows "
-                "in its residuals depends on the plant's trajectory, or on several detectors. Use "
-                "contributions, or a detector that learns from the log, such as PCADetector."
-            )
-        return explainer
+        return explainer_of(self, needed_for)
 
     def _findings(self, log: Log) -> list[Finding]:
         explainer = self._explainer("sensor_faults")
@@ -422,20 +398,17 @@ class BaseDetector(
 
     def _fit(self, training: Training, targets: Targets) -> None:
         with threads_for(training.n_columns):
-            self._learn(training, targets)
-
-    def _learn(self, training: Training, targets: Targets) -> None:
-        design = self._design(training)
-        if getattr(self, "model", None) is not None:  # the statistic is then the model's own
-            design = replace(design, healthy_ratios=None)
-        normal, faults, learn = targets.normal, targets.faults, None
-        if design.fault_names:
-            normal, faults = targets.named_by(design.fault_names)
-        elif faults:
-            learn = partial(LearnedFaults.of, training, faults, self.isolation)
-        chain, self._calibration, learned = calibrate(
-            design, self.false_alarm_rate, self.threshold, self.accumulator, learn
-        )
+            design = self._design(training)
+            if getattr(self, "model", None) is not None:  # the statistic is then the model's own
+                design = replace(design, healthy_ratios=None)
+            normal, faults, learn = targets.normal, targets.faults, None
+            if design.fault_names:
+                normal, faults = targets.named_by(design.fault_names)
+            elif faults:
+                learn = partial(LearnedFaults.of, training, faults, self.isolation)
+            chain, self._calibration, learned = calibrate(
+                design, self.false_alarm_rate, self.threshold, self.accumulator, learn
+            )
         frozen = chain.frozen.above(chain.threshold)
         chain = replace(chain, frozen=frozen, allow_unknown=self.unknown_label is not None)
         self._classes = Classes.of(normal, faults, self.unknown_label, targets.dtype)
@@ -491,17 +464,3 @@ class BaseDetector(
             "magnitude": magnitude,
             "decided": found.decided,
         }
-
-
-def input_positions(detector: Any, names: Sequence[Any]) -> Ints:
-    """Where the columns lie that a fitted detector was told are inputs, or tell the mode."""
-    given: list[Any] = []
-    for each in getattr(detector, "inputs", None), getattr(detector, "operating_points", None):
-        if each is not None and not (isinstance(each, str) and each == "auto"):
-            given += [each] if isinstance(each, str | int | np.integer) else list(each)
-    if not given and isinstance(model := getattr(detector, "model", None), StateSpaceModel):
-        given = list(
-            model.input_names if {*model.input_names} <= {*names} else range(model.n_inputs)
-        )
-    texts = list(map(str, names))
-    return np.array([texts.index(k) if isinstance(k, str) else k for k in given], dtype=np.intp)

@@ -1,6 +1,7 @@
 """Save one detector of each kind, with its decisions on a log, for later releases to open.
 
-Run it once for each format version. The files of earlier versions are never written again.
+Run `python -m tests.saving.saved.make` once for each format version. The files of earlier versions
+are never written again.
 """
 
 from pathlib import Path
@@ -9,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 import skfd
-from skfd.datasets import dc_motor_model, make_aircraft, make_dc_motor
+from skfd.datasets import dc_motor_model, make_aircraft, make_dc_motor, make_pump
 from skfd.saving._format import FORMAT_VERSION
+from tests.plants import PUMP_INPUTS, grades, offset
+from tests.residuals.plants import tanks
 
 
 def drain(level, inflow, leak):
@@ -80,6 +83,24 @@ def cases():
     yield "particle", skfd.ParticleFilterDetector(P0=0.1, n_particles=100, **plant), training, log
 
 
+def real_plants():
+    """As `cases`, for the steps that modes, curvature and special columns bring."""
+    options = {"window_length": 2, "accumulator": skfd.Ewma(), "max_history": 500}
+    log = make_pump(30, 10, random_state=1)[0].reset_index(drop=True)
+    detector = skfd.SubspaceIdentifiedDetector(PUMP_INPUTS, **options)
+    X, y = make_pump(2500, 200, random_state=0)
+    yield "curved", detector, (X.reset_index(drop=True), y.to_numpy()), log
+    log = offset(grades(70, 1), "b", 1, 50)
+    yield "modes", skfd.PCADetector(**options), (grades(1500, 0),), log
+
+    def special(seed, n):
+        X = tanks(seed, n, delay=25)
+        return X.assign(twice=2 * X["upper"], lower=X["lower"].where(X.index % 10 == 0))
+
+    log = offset(special(1, 70), "lower", 1, 50)
+    yield "special", skfd.ParitySpaceDetector(inputs=["feed"], **options), (special(0, 1500),), log
+
+
 def write(path, saved, detector, log):
     skfd.save(saved, path)
     log.join(detector.diagnose(log)[["statistic", "label"]]).to_csv(path.with_suffix(".csv"))
@@ -87,11 +108,15 @@ def write(path, saved, detector, log):
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / f"v{FORMAT_VERSION}"
-    folder.mkdir(exist_ok=True)
-    for name, detector, training, log in cases():
+    (folder / "monitors").mkdir(parents=True, exist_ok=True)
+    for name, detector, training, log in [*cases(), *real_plants()]:
         log = log.round(5)
         if not (path := folder / f"{name}.skfd").exists():
             write(path, detector.fit(*training), detector, log)
+            if name in ("curved", "modes", "special", "fusion", "step"):
+                monitor = detector.monitor()
+                monitor.update(log.iloc[:MONITOR_ROWS])
+                skfd.save(monitor, folder / "monitors" / path.name)
         if name == "subspace" and not (path := folder / "monitor.skfd").exists():
             monitor = detector.set_params(accumulator=skfd.Cusum()).fit(*training).monitor()
             monitor.update(log.iloc[:MONITOR_ROWS])
