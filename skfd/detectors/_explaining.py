@@ -16,7 +16,7 @@ _EXPLAINERS: WeakKeyDictionary[Any, Explainer] = WeakKeyDictionary()
 
 
 def explainer_of(detector: Any, needed_for: str | None = None) -> Explainer:
-    """That of a fitted detector's chain. With `needed_for`, it must know what to expect of a row."""
+    """That of a fitted detector. With `needed_for`, it must know what to expect of a row."""
     explainer = _EXPLAINERS.get(detector)
     if explainer is None or explainer.chain is not detector._chain:
         names = list(

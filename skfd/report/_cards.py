@@ -68,6 +68,10 @@ class Card:
         """What is wrong, in the plant's units."""
         faults = [fault for fault in self.cause.faults if fault.kind != PROCESS]
         in_process = len(faults) < len(self.cause.faults)
+        shown = [
+            each for each in faults if each.first < self.span.stop and each.last >= self.span.start
+        ]
+        faults = shown if shown or in_process else faults  # speak of what the plot shows
         told = [tell_fault(self.findings, fault) for fault in faults[:2]]
         if in_process or not faults:
             off = joined(self._offsets()) if self._offsets() else None
@@ -79,8 +83,10 @@ class Card:
                 if off
                 else f"Look first at {names or 'the plot'}"
             )
-            lead = "No one sensor explains this, so look in the process. " if in_process else ""
-            told.insert(len(told) if faults and faults[0].first <= self.first else 0, lead + text)
+            last = bool(faults) and faults[0].first <= self.first
+            what = "the rest" if last else "this"
+            lead = f"No one sensor explains {what}, so look in the process. "
+            told.insert(len(told) if last else 0, lead * in_process + text)
         return " ".join(f"{text}." for text in told)
 
     @property

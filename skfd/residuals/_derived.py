@@ -61,7 +61,10 @@ class DerivedColumns:
         movable = (room > FINEST * self.steps).any(axis=1)
         at, known, room = np.flatnonzero(off)[movable], known[movable], room[movable]
         errors = (known - self.means) @ self.relations.T
-        moves = np.linalg.pinv(self.relations * room[:, None]) @ errors[..., None]
+        # The usual errors take their part, or far moves would be made to mend what is no fault.
+        usual = np.tile(np.diag(self.usual), (len(room), 1, 1))
+        effects = np.concatenate([self.relations * room[:, None], usual], axis=2)
+        moves = np.linalg.pinv(effects)[:, : room.shape[1]] @ errors[..., None]
         rows = rows.copy()
         rows[np.ix_(at, self.columns)] -= room * moves[..., 0].clip(-1, 1)
         return rows

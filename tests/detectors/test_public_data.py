@@ -1,5 +1,7 @@
 """Figures on the public benchmarks, fitted on their training files alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -57,3 +59,11 @@ def test_the_historians_failure_is_flagged(public_data, kind, end):
     alarm = learned(kind, None).fit(log.loc["2017-12-24 12:00":end]).diagnose(log).alarm
     assert alarm.loc["2018-01-02 06:00":"2018-01-02 09:00"].mean() > 0.8
     assert alarm.loc["2017-12-24 12:00":end].mean() < 0.02
+
+
+def test_allowing_for_rounding_adds_no_false_alarm(tennessee):
+    (X_train, y_train), (X, y) = tennessee
+    detector = learned("pca", None, window_length=2).fit(X_train[y_train == 0])
+    alarms = detector.predict(X[y == 0]).sum()
+    detector._chain = replace(detector._chain, derived=None)
+    assert alarms <= detector.predict(X[y == 0]).sum()
