@@ -14,6 +14,8 @@ from ..systems import StateSpaceModel, noise_covariance, parity_basis, toeplitz
 from ..windows import WindowLaw, hold, shorten, stack_windows
 from ._base import Residuals
 
+_FARTHEST = 1e9  # in residuals: the wild last reading of a dying sensor must not use up the digits
+
 
 @dataclass(frozen=True)
 class WindowResiduals:
@@ -114,9 +116,11 @@ class WindowResiduals:
 
         # Any value may stand in for a missing one, but one near the truth loses fewer digits.
         first = joined[holes.argmin(axis=0), np.arange(len(self.level))]
-        values = self._project(
-            hold(joined, np.where(np.isnan(first), self.level, first)), len(rows)
-        )
+        filled = hold(joined, np.where(np.isnan(first), self.level, first))
+        patchy = np.flatnonzero(holes.any(axis=0))
+        near = filled[:, patchy].clip(*(self.level + self._reach)[:, patchy])
+        filled[:, patchy] = np.where(holes[:, patchy], near, filled[:, patchy])
+        values = self._project(filled, len(rows))
         missing, lost = (
             np.zeros((len(rows), self.matrix.shape[1]), bool),
             np.zeros(len(rows), np.intp),
@@ -131,6 +135,12 @@ class WindowResiduals:
         residuals = self(rows, None)[0]
         residuals.values[ages < self.length - 1] = np.nan
         return residuals
+
+    @cached_property
+    def _reach(self) -> Floats:
+        """How far below and above its level a column's stand-in for a missing value may lie."""
+        effects = np.linalg.norm(self.matrix, axis=0).reshape(self.length, -1).max(axis=0)
+        return np.outer([-_FARTHEST, _FARTHEST], 1 / effects.clip(min=1e-200))
 
     def _project(self, rows: Floats, count: int) -> Floats:
         """The residuals of the last `count` rows, which have no NaN."""

@@ -114,3 +114,12 @@ def test_rows_with_no_value_at_all_are_undecided_and_explained():
     with pytest.warns(UserWarning, match="undecided.*NaN in 50%"):
         found = ParitySpaceDetector(model, covariance="model").fit(log).diagnose(log)
     assert not found.decided.iloc[100:].any()
+
+
+def test_a_dying_sensors_wild_last_reading_is_forgotten():
+    X = np.random.default_rng(0).normal(size=(2000, 4))
+    detector, dead = learned("pca", window_length=3).fit(X), X[:300].copy()
+    dead[100:, 1] = np.nan
+    wild = dead.copy()
+    wild[99, 1] = 1e30
+    np.testing.assert_allclose(*(detector.score_samples(Z)[102:] for Z in (wild, dead)), rtol=1e-4)
