@@ -183,7 +183,8 @@ class Chain:
         if residuals.lost is not None:
             idle = self.test.idle if isinstance(self.test, Energy) else 0
             decided &= residuals.lost < max(self.generator.size - idle, 1)
-            decided &= ~np.isnan(rows).all(axis=1)
+            blank = np.flatnonzero(np.isnan(rows[:, 0]) & np.isnan(rows[:, -1]))
+            decided[blank] &= ~np.isnan(rows[blank]).all(axis=1)
         if np.count_nonzero(decided) == len(rows):
             return decided, _ALL
         residuals.values[~decided] = 0

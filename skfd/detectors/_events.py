@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from .._typing import Floats
 from ..diagnosis import JUMPS, Finding
@@ -23,7 +24,7 @@ def group_alarms(
     alarms. A lost row neither joins an event nor splits one.
     """
     given = log.layout.arrange(np.ones(log.layout.n_rows, dtype=bool), False)
-    rows, shares = np.flatnonzero(found["alarm"] & given), shares[given[found["alarm"]]]
+    rows, own = np.flatnonzero(found["alarm"] & given), np.flatnonzero(given[found["alarm"]])
     runs, counted = np.cumsum(log.starts)[rows], np.cumsum(given)[rows]
     begins = (np.diff(counted, prepend=-np.inf) > max_gap + 1) | (np.diff(runs, prepend=0) != 0)
     first = np.flatnonzero(begins)
@@ -32,8 +33,10 @@ def group_alarms(
     codes, labels = pd.factorize(pd.Series(found["label"]).iloc[rows])
     votes = np.add.reduceat(np.eye(len(labels), dtype=np.int32)[codes], first)
     # By their roots, neither one huge row nor many quiet ones that an accumulator holds decide.
-    strongest = shares.max(axis=1, keepdims=True).clip(min=1e-300)
-    totals = np.add.reduceat(shares / np.sqrt(strongest), first)
+    weights = shares.max(axis=1)[own].clip(min=1e-300) ** -0.5
+    totals = (
+        sparse.csr_array((weights, own, np.r_[first, len(own)]), (len(first), len(shares))) @ shares
+    )
     leading = [
         tuple(j for j in order.tolist() if total[j] > total.max() / 4)
         for total, order in zip(totals, np.argsort(-totals)[:, :_LEADING], strict=True)

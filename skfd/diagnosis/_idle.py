@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools, Floats, Ints
+from ..windows import chunks
 
 _LIVELY = 50  # with fewer changes, a column may be a set point or a switch
 _SHORTEST = 20  # readings; a shorter pause or gap is no finding, whatever the habit
@@ -17,6 +18,7 @@ _LONGER = 3  # times the longest healthy pause or gap
 _GROSS = 10  # times a column's central range, from which a reading is no measurement
 _SPIKE, _DROPOUT = 3, 100  # the most rows of each
 _FLAT = 0.01  # most of a dropout's readings differ by less than this share of its depth
+_TOGETHER = 8  # doubles in a line of the processor's cache
 JUMPS = ("dropout", "spike")
 
 
@@ -75,8 +77,7 @@ class Patience:
         """The stretches in which a column is stuck, missing, drops out or spikes."""
         found: list[Stretch] = []
         jumps: list[Stretch] = []
-        for j in range(values.shape[1]):
-            column = np.ascontiguousarray(values[:, j])
+        for j, column in enumerate(_columns(values)):
             missing = np.isnan(column)
             jumps += _dropouts(j, column)
             gaps = stretches(missing).tolist()
@@ -113,6 +114,16 @@ class IdleWatch:
             if now != before:
                 news.append((j, now or "recovered"))
         return news
+
+
+def _columns(values: Floats) -> Iterator[Floats]:
+    """Each column as an array of its own. Neighbours are copied together, as they lie in memory."""
+    for first in range(0, values.shape[1], _TOGETHER):
+        some = values[:, first : first + _TOGETHER]
+        columns = np.empty(some.shape[::-1], some.dtype)
+        for rows in chunks(0, len(some), values.shape[1]):
+            columns[:, rows] = some[rows].T
+        yield from columns
 
 
 def _dropouts(j: int, column: Floats) -> Iterator[Stretch]:

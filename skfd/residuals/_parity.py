@@ -115,11 +115,11 @@ class WindowResiduals:
             return Residuals(self._project(joined, len(rows))), recent
 
         # Any value may stand in for a missing one, but one near the truth loses fewer digits.
-        first = joined[holes.argmin(axis=0), np.arange(len(self.level))]
-        filled = hold(joined, np.where(np.isnan(first), self.level, first))
-        patchy = np.flatnonzero(holes.any(axis=0))
-        near = filled[:, patchy].clip(*(self.level + self._reach)[:, patchy])
-        filled[:, patchy] = np.where(holes[:, patchy], near, filled[:, patchy])
+        filled, patchy = joined.copy(), np.flatnonzero(holes.any(axis=0))
+        own, absent = joined[:, patchy], holes[:, patchy]
+        first = own[absent.argmin(axis=0), np.arange(len(patchy))]
+        near = hold(own, np.where(np.isnan(first), self.level[patchy], first))
+        filled[:, patchy] = np.where(absent, near.clip(*(self.level + self._reach)[:, patchy]), own)
         values = self._project(filled, len(rows))
         missing, lost = (
             np.zeros((len(rows), self.matrix.shape[1]), bool),

@@ -119,6 +119,7 @@ class CleanedLog:
             if whole < _WHOLE * possible:
                 live = ~missing[rows].all(axis=0)
                 cells: Any = rows if live.all() else np.ix_(rows, live)
+                cells = slice(None) if live.all() and len(rows) == len(missing) else cells
                 self.values[cells] = fill_in(self.values[cells], starts)
                 self.usable[rows] = live.all()
 

@@ -26,7 +26,7 @@ from ._survey import Survey
 
 _GLITCH_RATE = 1 / 200  # the share of windows that glitches may spoil before it shows in the rate
 _FEWEST_FOR_LEVELS = 300  # fewer healthy rows cannot tell a mode or a drift from chance
-_SURVEYED_ROWS = (12_000, 42_000)  # to see that a plant is linear, and to learn one that is not
+_SURVEYED_ROWS = (9000, 42_000)  # to see that a plant is linear, and to learn one that is not
 _STRETCHES = 60  # of a long log, so that no mode that lasts a sixtieth of it is missed
 DELAY_SAMPLE = (6000, 3)  # rows and stretches, each far longer than any delay that is sought
 _READINGS, _MOST_VALUES = 1000, 10**7  # wanted of a rare sensor, in a sample that fits in memory
