@@ -62,6 +62,20 @@ class Naming:
         """The logarithm of each fault's odds against the best one."""
         return (self.sharpness or _SOFT) * self.weights(scores, summed)
 
+    def standing(self, residuals: Residuals, alarm: Bools, scores: Floats | None) -> Floats:
+        """The `log_odds` in every row, given the alarms' `scores`.
+
+        A row that fits no known fault may be any of them, so its best gets about even odds.
+        """
+        fits = self.isolator.scores(self._completed(residuals), True)
+        count = fits.shape[1] - (not self.allow_unknown)
+        odds = self.log_odds(fits[:, :count], False)
+        if scores is not None:
+            odds[alarm] = self.log_odds(scores, bool(self.halflife))
+        strange = fits.argmax(axis=1) == count
+        odds[strange] = odds[strange].clip(min=-np.log(count))
+        return odds
+
     def magnitudes(self, residuals: Residuals, fault: int) -> Floats:
         """The signed size of a fault in each row."""
         return self.isolator.magnitudes(self._completed(residuals), fault)

@@ -161,10 +161,9 @@ class BaseDetector(
             lead = np.where(found.alarm, lead.clip(min=1e-9), lead.clip(max=-1e-9))
             odds[rows, self._classes.normal] = -lead
             if naming:
-                among = naming.log_odds(naming.scores(found.residuals), False)
-                if found.scores is not None:
-                    among[found.alarm] = naming.log_odds(found.scores, bool(naming.halflife))
-                odds[rows, self._candidates] = among
+                odds[rows, self._candidates] = naming.standing(
+                    found.residuals, found.alarm, found.scores
+                )
         return log.layout.restore(special.softmax(odds, axis=1))
 
     def score(
