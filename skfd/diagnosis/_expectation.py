@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..decisions import Chain, Decisions
+from ..decisions import Chain, Decisions, RareWatch
 from ..residuals import Deviations, LinearGenerator, OperatingPoints
 from ..windows import spread_ranges
 from ._idle import Stretch
@@ -18,6 +19,7 @@ _SETTLING = 120  # rows before a stretch that filters and accumulators get to ru
 _WILD, _OFFSET = 1e2, 1e4
 N_SAMPLED, _SAMPLED_ROWS = 60, 9000  # stretches, and their rows, that show a fault's course
 OUTSIDE = 0.1  # of an input's standard deviation, from which it is outside its training range
+_VAGUE = 8  # an estimate this many times noisier than that of a constant offset is of no use
 _BLIND = 0.8  # a sensor's level is unknown if less than this share of an offset shows
 
 
@@ -67,6 +69,7 @@ class Expectation:
     def read(self, log: Runs, first: int, stop: int, blanks: Iterable[Stretch] = ()) -> Reading:
         """The rows `first:stop`, with no regard to the readings in the `blanks`."""
         lead = max(first - self.chain.generator.length - _SETTLING * self._remembers, 0)
+        lead = max(lead - (int(self.chain.delays.lags.max()) if self.chain.delays else 0), 0)
         values = log.values[lead:stop].astype(np.float64)
         for blank in blanks:
             values[max(blank.first - lead, 0) : max(blank.last + 1 - lead, 0), blank.column] = (
@@ -80,7 +83,23 @@ class Expectation:
             )
             for rows, found in self._plain.scan(values, log.starts[lead:stop])
         ]
-        return Reading._make(field[first - lead :] for field in Reading.join(parts))
+        reading = Reading.join(parts)
+        if self.chain.rare:
+            self._expect_rare(self.chain.rare, reading, values, log.starts[lead:stop])
+        return Reading._make(field[first - lead :] for field in reading)
+
+    def _expect_rare(
+        self, rare: RareWatch, reading: Reading, values: Floats, starts: Bools
+    ) -> None:
+        """Put in what the soft sensors expect, also between the readings."""
+        rows = self.chain.delays.align(values, starts)[0] if self.chain.delays else values
+        runs = np.split(np.arange(len(rows)), 1 + np.flatnonzero(starts[1:]))
+        for run, (j, sensor) in product(runs, zip(rare.columns, rare.sensors, strict=True)):
+            features, missing = sensor.basis(rows[run], None)[0], np.isnan(rows[run])
+            reading.expected[run, j] = features.values @ sensor.coefficients
+            reading.band[run, j] = (
+                sensor.variances(features, missing[:, sensor.basis.columns]) ** 0.5
+            )
 
     def trusting(self, log: Runs, first: int, stop: int, faults: Sequence[Stretch]) -> Reading:
         """As `read`, but with an expected value for the readings in the `faults` too."""
@@ -130,14 +149,17 @@ class Expectation:
     @property
     def _remembers(self) -> bool:
         chain = self.chain
-        return bool(chain.generator.is_filtered or chain.accumulator or chain.operating)
+        return bool(
+            chain.generator.is_filtered or chain.accumulator or chain.operating or chain.rare
+        )
 
     @cached_property
     def _corrections(self) -> Floats:
         """For each column, the map from the residuals to the error in its latest reading.
 
-        All that column's readings in the window are taken as suspect. The row is NaN for a column
-        whose level the others do not tell.
+        All that column's readings in the window are taken as suspect. If that leaves too little to
+        go by, as for an input that has not acted yet, they are taken to share one offset. The row
+        is NaN for a column whose level the others do not tell.
         """
         assert isinstance(self.chain.generator, LinearGenerator)
         courses, offsets = self.chain.generator.column_effects()
@@ -149,6 +171,8 @@ class Expectation:
             )
             latest = noise * (_WILD * right[:, -2] + _OFFSET * right[:, -1])
             correction = left @ (latest * values / (1 + values**2))
+            if np.linalg.norm(correction) * np.linalg.norm(offset) > _VAGUE:
+                correction = offset / max(offset @ offset, 1e-200)
             visible = np.linalg.norm(offset) * noise > 1 / _WILD
             if visible and correction @ offset > _BLIND and j not in self.chain.frozen.columns:
                 corrections[j] = correction

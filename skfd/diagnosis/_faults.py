@@ -132,11 +132,10 @@ def _describe(expectation: Expectation, log: Runs, span: Finding, wrong: list[St
     if ramp.misfit < _RAMP * step.misfit:
         first = int(np.clip(ramp.onset, 0, span.first))
         return span._replace(kind="drift", first=first, size=ramp.factor * (stop - ramp.onset))
-    rows, errors = table[inside].to_numpy().T
-    size = float(np.median(errors))
-    # A chance alarm just before may have been joined to it: start where half the offset shows.
-    late = int(np.argmin(np.r_[0, np.cumsum(np.sign((errors - size / 2) * size))[:-1]]))
-    return span._replace(kind="offset", first=int(rows[late]) if late else span.first, size=size)
+    size, (rows, errors) = float(table["error"][inside].median()), table.to_numpy().T
+    # Alarms come late, or by chance just before. It begins where half the offset shows for good.
+    onset = np.argmin(np.r_[0, np.cumsum(np.sign((errors - size / 2) * size))[:-1]])
+    return span._replace(kind="offset", first=int(rows[onset]) if onset else span.first, size=size)
 
 
 def _trimmed(span: Finding, rows: Ints, errors: Floats) -> Finding:

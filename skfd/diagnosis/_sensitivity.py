@@ -40,6 +40,10 @@ def sensitivities(chain: Chain, healthy: Sequence[Floats]) -> Floats:
         ]
     )
     sizes[chain.frozen.columns[chain.frozen.moves == 0]] = np.inf
+    if chain.rare and healthy:  # these count in the rows that have a reading
+        for j, sensor in zip(chain.rare.columns.tolist(), chain.rare.sensors, strict=True):
+            error = sensor.variance**0.5
+            sizes[j] = _smallest(partial(alarms, j), 4 * error, _LARGEST * error)
     return sizes
 
 

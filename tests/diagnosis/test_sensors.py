@@ -11,6 +11,7 @@ import skfd
 from skfd import Ewma, ParitySpaceDetector, PCADetector, SubspaceIdentifiedDetector
 from skfd.datasets import dc_motor_model, make_dc_motor, make_pump
 from tests.plants import PUMP_INPUTS, grades, lags, offset
+from tests.residuals.plants import tanks
 from tests.saving.saved.make import FUNCTIONS
 from tests.saving.test_saving import EXAMPLE
 
@@ -143,3 +144,20 @@ def test_detectors_for_which_these_mean_nothing_say_so(name):
     ):
         with pytest.raises(ValueError, match=f"has no meaning for this {type(detector).__name__}"):
             ask()
+
+
+def test_an_inputs_offset_is_sized_though_its_latest_reading_has_not_acted():
+    detector = SubspaceIdentifiedDetector(["voltage"]).fit(
+        make_dc_motor(3000, 0, random_state=0)[0]
+    )
+    X = make_dc_motor(2000, 0, random_state=1)[0]
+    (found,) = detector.sensor_faults(offset(X, "voltage", 0.5, 1000)).itertuples()
+    assert (found.sensor, found.kind) == ("voltage", "offset")
+    assert found.size == pytest.approx(0.5, rel=0.2)
+    assert abs(X.index.get_loc(found.start) - 1000) < 30
+
+
+def test_a_sensor_is_blamed_behind_a_dead_time():
+    detector = SubspaceIdentifiedDetector(["feed"]).fit(tanks(0, delay=60))
+    (found,) = detector.sensor_faults(offset(tanks(1, delay=60), "upper", 1, 2000)).itertuples()
+    assert (found.sensor, found.kind, found.size) == ("upper", "offset", pytest.approx(1, rel=0.1))

@@ -85,3 +85,9 @@ def test_one_that_cannot_be_learned_is_named(every):
 
 def test_identify_finds_its_gain():
     assert_allclose(gains(skfd.identify(sampled(tanks(0, 8000)), ["feed"])), [[2], [1]], atol=0.05)
+
+
+def test_its_expected_value_and_sensitivity_are_known():
+    detector, new = ALL["subspace"]().fit(sampled(tanks(0))), tanks(1)
+    assert (new.lower - detector.expected(sampled(new)).lower).std() < 0.1  # twice the noise
+    assert 3 * 0.05 < detector.sensitivity()["lower"] < 10 * 0.05
