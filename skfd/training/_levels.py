@@ -110,7 +110,7 @@ def _bend(basis: InputBasis, x: Floats, coefficients: Floats) -> Floats:
     """The variance of each output's curve about a plane. Out of range, a fit goes straight on."""
     linear, static = 1 + len(basis.columns), 1 + basis.n_static
     curve = x[:, linear:static] @ coefficients[linear:static]
-    return (curve - x[:, :linear] @ np.linalg.lstsq(x[:, :linear], curve)[0]).var(axis=0)
+    return (curve - x[:, :linear] @ np.linalg.lstsq(x[:, :linear], curve, None)[0]).var(axis=0)
 
 
 def _settling(basis: InputBasis, x: Floats, coefficients: Floats, covariance: Floats) -> Floats:
