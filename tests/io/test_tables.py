@@ -96,8 +96,8 @@ def test_conditions_are_no_tags(read):
     ["9.9E+37", "-9.9E+37", "+9.91000000E+37", "1e38", "-3.4028235e38", "9.99E+99", "1.797e308"],
 )
 def test_overload_codes(read, code):
-    frame = read(f"a,b|1.5,2.5e31|{code},6e23", "1 overload codes.*'a'")
-    assert_equal(frame.to_dict("list"), {"a": [1.5, NAN], "b": [2.5e31, 6e23]})
+    frame = read(f"a,b|1.5,2.5e31|{code},6e20", "1 overload codes.*'a'")
+    assert_equal(frame.to_dict("list"), {"a": [1.5, NAN], "b": [2.5e31, 6e20]})
     assert frame.attrs["overloads"] == {"a": 1}
 
 

@@ -32,10 +32,10 @@ def test_updates_come_close_to_one_fit_on_all_rows(kind):
 @pytest.mark.parametrize("first", ["labelled", "unlabelled"])
 def test_a_new_fault_is_learned_after_save_and_load(first, tmp_path):
     X, y = make_dc_motor(random_state=0)
-    old = (X[:6000], y[:6000]) if first == "labelled" else (X[:5000],)
+    old = (X.iloc[:6000], y.iloc[:6000]) if first == "labelled" else (X.iloc[:5000],)
     skfd.save(learned("subspace").fit(*old), tmp_path / "m")
     rest = slice(len(old[0]), None)
-    detector = skfd.load(tmp_path / "m").partial_fit(X[rest], y[rest])
+    detector = skfd.load(tmp_path / "m").partial_fit(X.iloc[rest], y.iloc[rest])
     assert detector.classes_.tolist() == ["input_offset", "normal", "velocity_offset"]
     assert detector.score(*make_dc_motor(random_state=1)) > 0.97
 
