@@ -60,3 +60,9 @@ def reactor(n, seed, activity=1.0):
 def offset(X, column, size, start=0):
     """A copy with `size` added to a column, from the row `start` on."""
     return X.assign(**{column: X[column] + size * (np.arange(len(X)) >= start)})
+
+
+def wandering(n, seed):
+    """`lags` with outliers in c, and a sensor of its own that takes random steps of 0.01."""
+    rng, X = np.random.default_rng(seed), lags(n, seed)
+    return X.assign(c=X["c"] + rng.standard_t(1.5, n) / 20, own=rng.normal(0, 0.01, n).cumsum())

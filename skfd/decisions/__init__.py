@@ -32,6 +32,6 @@ from ._statistics import (
     TrackingSubspace,
     match_chi2,
 )
-from ._thresholds import calibrate_accumulator, tail_quantile, tame
+from ._thresholds import SHORT_LOG, calibrate_accumulator, tail_quantile, tame
 
 __all__ = ["Cusum", "Ewma", "IntervalSums", "MixtureNoise"]

@@ -12,6 +12,8 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..residuals import (
     Allowance,
+    Baseline,
+    BaselineState,
     BasisState,
     Delays,
     DerivedColumns,
@@ -62,6 +64,7 @@ class ChainState(NamedTuple):
     faults: Floats | None = None
     delays: Floats | None = None
     rare: tuple[BasisState, ...] | None = None
+    baseline: BaselineState | None = None
 
 
 _FRESH, _ALL, _ONE_ROW = ChainState(), slice(None), np.broadcast_to(True, 1)
@@ -73,10 +76,10 @@ class Chain:
 
     First the rounding of `derived` columns is put right, and inputs are moved by their `delays`.
     The statistic is the largest of the accumulated `test`, the `watch` on each of `sensors`, the
-    tests of the `levels` at the `operating` point, and those of the known `faults` and the `rare`
-    sensors. The first two see the residuals less the `allowance`. Faults are told by the residuals
-    or, if there are any, by the `symptoms` in the levels. `patience` and `sharpness` are those of
-    `Naming`.
+    tests of the `levels` against the `operating` point and their `baseline`, and those of the known
+    `faults` and the `rare` sensors. The first two see the residuals less the `allowance`. Faults
+    are told by the residuals or, if there are any, by the `symptoms` in the levels. `patience` and
+    `sharpness` are those of `Naming`.
     """
 
     generator: Generator
@@ -98,6 +101,7 @@ class Chain:
     derived: DerivedColumns | None = None
     delays: Delays | None = None
     rare: RareWatch | None = None
+    baseline: Baseline | None = None
 
     def step(
         self, rows: Floats, state: ChainState | None, runs: Ints | None = None
@@ -106,7 +110,7 @@ class Chain:
 
         If the chain `_takes_many`, the rows may instead be several whole `runs`, numbered in order.
         """
-        generated, accumulated, watched, evidence, operating, levels, faults, recent, rare = (
+        generated, summed, watched, evidence, operating, levels, faults, recent, rare, held = (
             state or _FRESH
         )
         rows = logged = np.asarray(rows, dtype=np.float64)
@@ -124,14 +128,16 @@ class Chain:
         deviations = None
         if self.operating:
             deviations, operating = self.operating(rows, operating)
-            residuals.offsets, residuals.beyond = deviations.own, deviations.beyond
+            if self.baseline:
+                deviations, held = self.baseline(deviations, held)
+            residuals.offsets, residuals.beyond = deviations.offsets, deviations.beyond
             residuals.levels = self.symptoms(deviations.settled) if self.symptoms else None
         tested = self._discount(residuals) if self._discount else residuals
         statistic = self._test(tested, at)
         if self.accumulator and kept is not None:
             statistic[at] = self.accumulator.many(statistic[at], kept)
         elif self.accumulator:
-            statistic[at], accumulated = self.accumulator(statistic[at], accumulated)
+            statistic[at], summed = self.accumulator(statistic[at], summed)
         if self.watch:
             worst, watched = self.watch(self._surprise(tested.values[at]), watched, kept)
             statistic[at] = np.maximum(statistic[at], worst)
@@ -154,7 +160,7 @@ class Chain:
         if self.naming:
             found.scores, evidence = self.naming(residuals, found.alarm, evidence, runs)
         return found, ChainState(
-            generated, accumulated, watched, evidence, operating, levels, faults, recent, rare
+            generated, summed, watched, evidence, operating, levels, faults, recent, rare, held
         )
 
     def for_aligned_rows(self) -> "Chain":

@@ -2,7 +2,8 @@
 
 A window's energy is set by the plant's transients, and hides a lasting offset. So these tests
 compress each row's evidence before they average it, and keep its sign: an offset adds up, and a
-transient does not. There is one over all sensors, and two for each sensor.
+transient does not. There is one over all sensors, and two for each sensor, or four where levels
+have a baseline.
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._typing import Floats
 from ..residuals import Deviations
@@ -21,8 +23,9 @@ from ._thresholds import tail_quantile
 _SETTLING = 0.5 ** (1 / 3)  # kept per row: a half-life of 3 rows tells a transient from a level
 _USUAL = np.log(2)  # the compressed energy of a median row
 _HUGE = 100.0  # compressed evidence beyond any reading's, which still expands without overflow
-_APART = 6  # three families each at a sixth of the rate surely hold it; no limit need be higher
+_APART = 6  # five families each at a sixth of the rate surely hold it; no limit need be higher
 _SIGMAS = 5  # the least drift that raises an alarm, in the standard deviations allowed for it
+_SHIFT_SIGMAS = 10  # the least shift that does: the log holds only a few baselines' worth of them
 
 
 class LevelState(NamedTuple):
@@ -64,25 +67,18 @@ class LevelWatch:
         keep = 0.5 ** (1 / halflife) if halflife else 0.0
         watch = cls(median, keep, in_order, np.full(len(drifts), np.inf))
         means = np.vstack([watch._average(run, None)[0] for run in runs])
-        healthy = _expand(means)
+        healthy, size = _expand(means), runs[0].own.shape[1]
 
-        # Each family of tests first gets its own limit, so that none with long tails sets all.
         white = (1 - keep) / (1 + keep) / 2  # a sensor that kept still is taken to have some noise
-        limits = np.sinh(np.sqrt(np.square(means).mean(axis=0).clip(min=white))) ** 2
-        limits[0] = max(np.quantile(healthy[:, 0], 0.9), 0.01)
-        families, most = (
-            np.split(np.arange(len(limits)), [1, (len(limits) + 1) // 2]),
-            limits.copy(),
-        )
-        for family in families:
-            worst = np.max(healthy[:, family] / limits[family], axis=1)
-            limits[family] *= max(tail_quantile(worst, rate), 1)
-            most[family] *= max(tail_quantile(worst, rate / _APART), 1)
-        limits = np.minimum(limits * tail_quantile(np.max(healthy / limits, axis=1), rate), most)
-
-        least = _SIGMAS**2 * drifts
-        least[0] = (drifts[0] + least[1:].max()) / median
-        watch = replace(watch, limits=np.maximum(limits, least))
+        variances = np.sinh(np.sqrt(np.square(means).mean(axis=0).clip(min=white))) ** 2
+        scales, least, shifts = variances.copy(), _SIGMAS**2 * drifts, slice(1 + 2 * size, None)
+        scales[0] = max(np.quantile(healthy[:, 0], 0.9), 0.01)
+        # A shift has only noise and transients in it, and a few sensors have most of the latter.
+        tails = np.quantile(healthy[:, shifts], 1 - rate, axis=0) / special.chdtri(1, rate)
+        scales[shifts] = np.maximum(scales[shifts], tails)
+        least[shifts] += _SHIFT_SIGMAS**2 * variances[shifts]
+        least[0] = (drifts[0] + least[1 : shifts.start].max()) / median
+        watch = replace(watch, limits=np.maximum(_share_out(healthy, scales, size, rate), least))
         return watch, np.max(healthy / watch.limits, axis=1)
 
     def scaled(self, factor: float) -> "LevelWatch":
@@ -117,9 +113,25 @@ class LevelWatch:
         unrest = low_pass(moves, _SETTLING, state.unrest) * self.in_order
         evidence = np.empty((len(own), len(self.limits)))
         evidence[:, 0] = np.log1p(found.energy / self.median) - _USUAL
-        evidence[:, 1:] = np.arcsinh(np.hstack([own / np.sqrt(1 + unrest), found.alone]))
+        evidence[:, 1:] = np.arcsinh(
+            np.hstack([own / np.sqrt(1 + unrest), found.alone, found.shifts])
+        )
         means = low_pass(evidence.clip(-self._ceilings, self._ceilings), self.keep, state.means)
         return means, LevelState(offsets[-1], unrest[-1], means[-1])
+
+
+def _share_out(healthy: Floats, scales: Floats, size: int, rate: float) -> Floats:
+    """Limits that a share `rate` of the rows pass, in proportion to `scales` within each family.
+
+    The energy is a family, and so is each `size` tests after it. Each first gets its own limit, so
+    that none with long tails sets all.
+    """
+    limits, most = scales.copy(), scales.copy()
+    for family in np.split(np.arange(len(scales)), range(1, len(scales), size)):
+        worst = np.max(healthy[:, family] / scales[family], axis=1)
+        limits[family] *= max(tail_quantile(worst, rate), 1)
+        most[family] *= max(tail_quantile(worst, rate / _APART), 1)
+    return np.minimum(limits * tail_quantile(np.max(healthy / limits, axis=1), rate), most)
 
 
 def _expand(means: Floats) -> Floats:

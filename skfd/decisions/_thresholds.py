@@ -13,6 +13,7 @@ _TAIL = 0.25  # the share of a sample that its tail is fitted to
 # Caps in units of `_high_value`, far enough out to leave any χ² tail alone.
 _CAP_IN_FIT, _CAP_IN_MEAN = 3, 5
 _ONE_EVENT = 10  # rows that a single odd event may spoil
+SHORT_LOG = 300  # rows; fewer cannot show that an event is rare, nor how high an accumulator climbs
 _UNCORRELATED = 0.02  # where the sum of autocorrelations stops, before noise takes over
 
 
@@ -80,9 +81,8 @@ def tame(healthy: Floats, rate: float) -> Floats:
 
 def _high_value(sample: Floats, rate: float) -> Floats:
     """A value that no single event can raise, and that about a share `rate` exceeds."""
-    return np.quantile(sample, max(1 - max(rate, _ONE_EVENT / len(sample)), 0.5), axis=0).clip(
-        min=1e-9
-    )
+    share = rate if len(sample) < SHORT_LOG else max(rate, _ONE_EVENT / len(sample))
+    return np.quantile(sample, max(1 - share, 0.5), axis=0).clip(min=1e-9)
 
 
 def _cluster_size(marks: Bools) -> float:

@@ -20,9 +20,9 @@ class Residuals:
     them `lost` dimensions fewer. A unit of a window's value i moves them by `effects[:, i]`.
     A generator that is not linear and time-invariant gives the columns' contributions as `shares`.
 
-    At a known operating point, `offsets` and `beyond` are the `own` and `beyond` of each row's
-    `Deviations`, and `levels` its `LevelSymptoms` if faults are told by those. `rare` has the
-    squared standardised error of each rarely read sensor.
+    At a known operating point, `offsets` and `beyond` are those of each row's `Deviations`, and
+    `levels` its `LevelSymptoms` if faults are told by those. `rare` has the squared standardised
+    error of each rarely read sensor.
     """
 
     values: Floats

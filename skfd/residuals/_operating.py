@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._linalg import symmetric_whitener
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..windows import solve_missing
 from ._input_basis import BasisState, Features, InputBasis
 
@@ -25,7 +25,8 @@ class Deviations(NamedTuple):
     errors' variance is `doubt` times the usual one. `settled` are the errors at a doubt of 1, with
     the likeliest value for an unknown one, and `energy` is their squared Mahalanobis length. `own`
     is the offset that each sensor shows against all the others, and `alone` its error with no
-    regard to them, both in healthy standard deviations.
+    regard to them, both in healthy standard deviations. `shifts` has the same two side by side, for
+    the move from any `Baseline`.
     """
 
     predicted: Floats
@@ -37,6 +38,18 @@ class Deviations(NamedTuple):
     likelihood: Floats
     beyond: Floats
     mode: Ints
+    missing: Bools
+    shifts: Floats
+
+    @property
+    def offsets(self) -> Floats:
+        """Each sensor's `own` offset or, if that is larger, its shift."""
+        shifts = self.shifts[:, : self.own.shape[1]]
+        return (
+            np.where(np.abs(shifts) > np.abs(self.own), shifts, self.own)
+            if shifts.size
+            else self.own
+        )
 
     def at(self, rows: Any) -> "Deviations":
         return Deviations(*(field[rows] for field in self))
@@ -97,6 +110,8 @@ class Mode:
             np.log(self.share) - misfit / 2,
             beyond,
             np.full(len(errors), number),
+            missing,
+            errors[:, :0],
         )
 
     @cached_property

@@ -28,7 +28,7 @@ from ._fields import (
     sequence,
 )
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -262,7 +262,7 @@ _OPERATING = {
             "covariance": array("levels, levels"),
             "variances": array("levels", positive=True),
         },
-        rule=rules.mode,
+        rule=rules.variances,
     ),
     "level_symptoms": Part(
         residuals.LevelSymptoms,
@@ -279,8 +279,13 @@ _OPERATING = {
             "median": _POSITIVE,
             "keep": number(above=-1, most=1),
             "in_order": _FLAG,
-            "limits": array("1+2*levels", positive=True),
+            "limits": array("_", positive=True),
         },
+    ),
+    "baseline": Part(
+        residuals.Baseline,
+        {"block": count(least=1), "covariance": array("levels, levels")},
+        rule=rules.variances,
     ),
     "allowance": Part(
         residuals.Allowance,
@@ -433,6 +438,7 @@ _PIECES = {
             "derived": instance(residuals.DerivedColumns) | None,
             "delays": instance(residuals.Delays) | None,
             "rare": instance(decisions.RareWatch) | None,
+            "baseline": instance(residuals.Baseline) | None,
         },
         rule=rules.chain,
     ),
@@ -603,8 +609,10 @@ _STATES = {
             "faults": array("_") | None,
             "delays": _ROWS | None,
             "rare": sequence(instance(residuals.BasisState)) | None,
+            "baseline": instance(residuals.BaselineState) | None,
         },
     ),
+    "baseline_state": Part(residuals.BaselineState, {"means": _ROWS, "rows": _ROWS}),
     "basis_state": Part(
         residuals.BasisState, {"held": array("_"), "filtered": array("_, _"), "unknown": array("_")}
     ),

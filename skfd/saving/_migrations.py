@@ -67,6 +67,12 @@ def _from_version_1(node: Node) -> None:
         fitted.pop("_names")  # the detector has them
 
 
+def _from_version_2(node: Node) -> None:
+    """No level had a baseline."""
+    if node["type"] in ("chain", "chain_state"):
+        node["fields"]["baseline"] = None
+
+
 def _chain_state(state: Node | None, chain: Node) -> Node | None:
     if state is None:
         return None
@@ -93,4 +99,4 @@ def _object(tag: str, names: str, values: list[Any]) -> Node:
     return {"type": tag, "fields": dict(zip(names.split(), values, strict=True))}
 
 
-_MIGRATIONS = [_from_version_1]
+_MIGRATIONS = [_from_version_1, _from_version_2]

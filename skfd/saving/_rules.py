@@ -41,6 +41,9 @@ def chain(chain: decisions.Chain, sizes: Sizes) -> None:
         linear = isinstance(generator, residuals.LinearGenerator)
         require(linear and chain.allowance, "has operating points that do not fit its residuals")
     require(chain.operating or not chain.symptoms, "has symptoms without operating points")
+    require(chain.operating or not chain.baseline, "has a baseline without operating points")
+    if chain.levels:
+        agree("1+4*levels" if chain.baseline else "1+2*levels", len(chain.levels.limits), sizes)
     if chain.isolator:
         require(chain.isolator.vectors.shape[1] == chain.n_symptoms, "has faults of another size")
     if isinstance(test, decisions.Energy):
@@ -74,8 +77,8 @@ def input_basis(basis: residuals.InputBasis, sizes: Sizes) -> None:
     agree("features", basis.size, sizes)
 
 
-def mode(mode: residuals.Mode, sizes: Sizes) -> None:
-    require((np.diag(mode.covariance) > 0).all(), "has a variance that is not positive")
+def variances(law: residuals.Mode | residuals.Baseline, sizes: Sizes) -> None:
+    require((np.diag(law.covariance) > 0).all(), "has a variance that is not positive")
 
 
 def operating_points(points: residuals.OperatingPoints, sizes: Sizes) -> None:

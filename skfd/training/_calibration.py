@@ -10,6 +10,7 @@ import numpy as np
 from .._typing import Floats
 from ..decisions import (
     EWMA_CEILING,
+    SHORT_LOG,
     Accumulator,
     Chain,
     FaultRatios,
@@ -24,8 +25,6 @@ from ..residuals import LevelSymptoms
 from ..windows import N_BLOCKS, spread_sample
 from ._design import Design
 from ._faults import LearnedFaults
-
-_FEWEST_TO_ACCUMULATE = 300  # fewer healthy rows hold too few of an accumulator's excursions
 
 
 class _Budget(NamedTuple):
@@ -167,7 +166,7 @@ def calibrate(
         tests, sample = LevelWatch.fit(
             levels.held_out, levels.drifts, memory, share * rate, levels.in_order
         )
-        chain = replace(chain, levels=tests, allowance=levels.allowance)
+        chain = replace(chain, levels=tests, allowance=levels.allowance, baseline=levels.baseline)
         kept = replace(kept, levels=Tail.of(sample, share))
     if accumulator and not isinstance(given, str):
         fitted = accumulator._fit(healthy[:, 0], given)
@@ -193,10 +192,10 @@ def _with_threshold(
 
 
 def _check_length(healthy: Floats, given: float | str) -> None:
-    if len(healthy) < _FEWEST_TO_ACCUMULATE and given == "auto":
+    if len(healthy) < SHORT_LOG and given == "auto":
         warnings.warn(
             f"Too few healthy rows ({len(healthy)}) to calibrate an accumulator, so "
-            f"false_alarm_rate may not hold. Give at least {_FEWEST_TO_ACCUMULATE}, and preferably "
+            f"false_alarm_rate may not hold. Give at least {SHORT_LOG}, and preferably "
             "thousands.",
             stacklevel=5,
         )

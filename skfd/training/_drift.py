@@ -23,6 +23,7 @@ _FREE = 1e8  # the same for a random walk, which may end up anywhere
 # How much a random walk's moves grow in variance over ten times as many rows: 10, give or take.
 _WALK = (3, 30)
 _MOST_VALUES = 10**6  # that are sorted; the blocks' medians are sure long before that
+_SMOOTH = 0.8  # of the medians' variance, not in their steps: 0.95 for a line, about 0 for noise
 _STRAIGHT = 0.999  # the share of its variance that a straight column's line explains
 
 
@@ -68,7 +69,7 @@ class Drift(NamedTuple):
         return cls(
             np.hstack([together[:, ~walking], alone]),
             np.r_[shares[~walking], own_shares * loose],
-            directions[:, walking],
+            _without_strays(directions[:, walking], root),
         )
 
     @property
@@ -89,16 +90,31 @@ def _margin(share: Floats) -> Floats:
     return share**3 / (1 - share + 1 / _WIDEST)
 
 
+def _without_strays(walks: Floats, root: Floats) -> Floats:
+    """Take a walk out of the columns that follow it only by chance, if that breaks no relation.
+
+    A walk goes far, and any error in its direction grows with it. `root` is the errors' scatter's.
+    """
+    strays = walks * (walks**2 < _LOOSE[0] * np.square(root).sum(axis=1, keepdims=True))
+    return walks - strays * (np.square(invert_lower(root) @ strays).sum(axis=0) < _LOOSE[0])
+
+
 def _shares(courses: Floats, floor: Floats | float = 1e-300) -> tuple[Floats, Floats]:
     """The share of each column's variance that lies between the blocks, and that variance.
 
     The extremes are cut off first, and each block gives its median: a transient is no drift.
+    A trend far below the noise will still outgrow it. So where the medians follow a smooth course,
+    they may stand in for the rows.
     """
     courses = np.asfortranarray(courses[:: max(courses.size // _MOST_VALUES, 1)])
     courses = courses.clip(*np.quantile(courses, [0.05, 0.95], axis=0))
     medians = np.array([np.median(block, axis=0) for block in np.array_split(courses, N_BLOCKS)])
-    variances = courses.var(axis=0) + floor
-    return (medians.var(axis=0) / variances).clip(max=1), variances
+    variances, between = courses.var(axis=0) + floor, medians.var(axis=0)
+    shares = (between / variances).clip(max=1)
+    scatter = np.square(np.diff(medians, axis=0)).sum(axis=0) / (2 * N_BLOCKS)
+    smooth = 1 - (scatter + floor) / (between + floor)
+    wider = (smooth > _SMOOTH) & (between * _margin(smooth) > variances * _margin(shares))
+    return np.where(wider, smooth, shares), np.where(wider, between, variances)
 
 
 def _unexplained(rows: Floats, weights: Floats, floor: Floats) -> Floats:

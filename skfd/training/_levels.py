@@ -7,7 +7,18 @@ import numpy as np
 
 from .._linalg import invert_lower
 from .._typing import Floats
-from ..residuals import Allowance, Deviations, InputBasis, LevelSymptoms, Mode, OperatingPoints
+from ..residuals import (
+    BASELINE_BLOCKS,
+    Allowance,
+    Baseline,
+    Deviations,
+    InputBasis,
+    LevelSymptoms,
+    Mode,
+    OperatingPoints,
+    moves,
+)
+from ..windows import FEW_ROWS
 from ._regression import N_FOLDS, Ridge, features_of, fold_slices
 from ._student import StudentLaw, weighted_scatter
 from ._survey import Survey
@@ -17,6 +28,7 @@ _LASTING = 10  # rows over which an error counts as lasting
 _SEEN = 0.25  # a fold gets at least this share of each output's variance
 _OFF_RANGE = 1.5  # an output's standard deviations of error for each of the inputs' out of range
 _OFF_CURVE = 0.5  # the same, of its curve's deviation from a plane
+_SHIFT_MARGIN = 0.6  # of a level's margin for drift, since healthy levels also move in steps
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,7 @@ class Levels:
     allowance: Allowance
     in_order: bool
     symptoms: LevelSymptoms
+    baseline: Baseline | None
 
     @classmethod
     def of(cls, survey: Survey, allowance: Allowance) -> "Levels":
@@ -70,7 +83,31 @@ class Levels:
         )
         walking = np.square(np.hstack([drift.walks for drift in survey.drifts])).sum(axis=1)
         symptoms = LevelSymptoms.of(held_out.settled, walking > survey.errors.var(axis=0) / 2)
-        return cls(operating, runs, drifts, allowance, survey.in_order, symptoms)
+        baseline = _fit_baseline(survey, runs) if allowance.drifts.size or walking.any() else None
+        if baseline:
+            runs = [baseline(run, None)[0] for run in runs]
+            drifts = np.r_[drifts, _sensor_shares(baseline, _shift_margin(survey))]
+        return cls(operating, runs, drifts, allowance, survey.in_order, symptoms, baseline)
+
+
+def _fit_baseline(survey: Survey, runs: list[Deviations]) -> Baseline | None:
+    """A baseline as long as the log can vouch for.
+
+    With inputs or modes there is none, since the errors then also shift with the operating point.
+    """
+    lengths = np.array([len(run.energy) for run in runs])
+    span = min(np.median(np.repeat(lengths, lengths)), lengths.sum() / N_FOLDS)
+    if survey.basis.size > 1 or survey.modes.any() or not survey.in_order or span < FEW_ROWS:
+        return None
+    block = int(span / BASELINE_BLOCKS)
+    moved = np.vstack([moves(run, block)[0] for run in runs])
+    noise = StudentLaw.of(np.nan_to_num(moved[~np.isnan(moved).all(axis=1)]), survey.floor).scatter
+    return Baseline(block, noise + _shift_margin(survey))
+
+
+def _shift_margin(survey: Survey) -> Floats:
+    offsets = _SHIFT_MARGIN * survey.drifts[0].offsets
+    return offsets @ offsets.T
 
 
 def _fit_mode(survey: Survey, x: Floats, y: Floats, drift: Floats) -> tuple[Mode, list[Mode]]:
@@ -140,7 +177,12 @@ def _doubt_factor(errors: Floats, leverage: Floats, floor: Floats) -> float:
 
 def _drift_shares(mode: Mode, drift: Floats) -> Floats:
     """What the allowance for `drift` adds to the mean energy, and to each sensor's two tests."""
-    precision = mode.whitener.T @ mode.whitener
+    energy = np.sum(mode.whitener.T @ mode.whitener * drift).clip(0, len(drift))
+    return np.r_[energy, _sensor_shares(mode, drift)]
+
+
+def _sensor_shares(law: Mode | Baseline, drift: Floats) -> Floats:
+    """The share of `drift` in the variance of each sensor's `own` test, and then of its `alone`."""
+    precision = law.whitener.T @ law.whitener
     own = np.sum(precision @ drift * precision, axis=1) / np.diag(precision)
-    alone = np.diag(drift) / np.diag(mode.covariance)
-    return np.r_[np.sum(precision * drift).clip(0, len(own)), own.clip(0, 1), alone]
+    return np.r_[own.clip(0, 1), np.diag(drift) / np.diag(law.covariance)]

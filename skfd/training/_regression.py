@@ -99,21 +99,23 @@ def features_of(basis: InputBasis, sample: Sample) -> Features:
 def choose_basis(
     linear: InputBasis, sample: Sample, outputs: Floats, modes: Ints, in_order: bool
 ) -> tuple[InputBasis, Floats]:
-    """Add memory and curvature as far as they help, beside an offset for each of the `modes`.
+    """Add memory and curvature as far as they help, beside a plane for each of the `modes`.
 
-    Also returns the coefficients of the basis, without those offsets.
+    Also returns the coefficients of the basis that the modes share, beside an offset for each.
     """
     step = -(-len(outputs) // CHOOSING_ROWS)
     rows = np.flatnonzero(sample.usable)[::step]
     y, offsets = outputs[::step], np.eye(modes.max() + 1)[modes[::step], 1:]
     u = (sample.values[np.ix_(rows, linear.columns)] - linear.means) / linear.scales
 
-    def fit(basis: InputBasis) -> _Fit:
+    planes = np.hstack([offsets, *(offsets * column[:, None] for column in u.T)])
+
+    def fit(basis: InputBasis, own: Floats = planes) -> _Fit:
         if len(basis.keeps):
             values = features_of(basis, sample).values[::step]
         else:
             values = basis(sample.values[rows], None)[0].values
-        ridge, errors = Ridge.fit(np.hstack([values, offsets]), y)
+        ridge, errors = Ridge.fit(np.hstack([values, own]), y)
         losses = np.array([_losses(errors[fold]) for fold in fold_slices(len(y))])
         means = [part.mean(axis=0) for part in np.array_split(errors, min(_PARTS, len(y)))]
         slow = np.var(means, axis=0).clip(max=1)
@@ -132,7 +134,7 @@ def choose_basis(
         curved = simpler
     plain, curved = with_memory(plain), with_memory(curved)
     best = curved if curved.beats(plain) else plain
-    return best.basis, best.coefficients
+    return best.basis, (fit(best.basis, offsets) if modes.any() else best).coefficients
 
 
 class _Fit(NamedTuple):

@@ -83,6 +83,7 @@ def test_a_reactor_with_curvature_hidden_feedstocks_and_fouling():
         for each in ("auto", None)
     )
     new = reactor(10_000, 1)
+    assert "modes; curved in feed" in auto.operating_points_
     assert auto.predict(new).mean() < 0.03
     for faulty in offset(new, "temperature", 0.8), reactor(4000, 2, activity=0.85):
         assert auto.predict(faulty).mean() > plain.predict(faulty).mean() + 0.25
@@ -119,33 +120,6 @@ def test_inputs_beyond_their_range_make_it_unsure_and_not_alarmed():
     X, new = (make_pump(n, 0, random_state=n)[0] for n in (30_000, 6000))
     detector = learned("subspace", PUMP_INPUTS, accumulator=Ewma()).fit(X[X["speed"] < 0.75])
     assert detector.predict(new)[new["speed"] > 0.8].mean() < 0.1
-
-
-@pytest.mark.parametrize("course", ["trend", "walk"])
-def test_healthy_drift_raises_no_alarm_and_blinds_no_other_sensor(course):
-    X = grades(24_000, 4)
-    walk = np.random.default_rng(0).normal(0, 0.03, len(X)).cumsum()
-    X["a"] += np.arange(len(X)) / 3000 if course == "trend" else walk
-    detector, new = PCADetector(accumulator=Ewma()).fit(X[:8000]), X[8000:]
-    assert detector.predict(new).mean() < 0.03
-    assert detector.predict(offset(new, "c", 1.5)).mean() > 0.9
-
-
-def test_two_sensors_that_drift_together_still_check_each_other():
-    rng = np.random.default_rng(0)
-    ambient = 5 * np.sin(np.arange(12_000) / 2500)[:, None]
-    X = pd.DataFrame(ambient + 0.1 * rng.standard_t(2.5, (12_000, 2)), columns=["a", "b"])
-    detector = PCADetector(accumulator=Ewma()).fit(X[:6000])
-    assert detector.predict(X[6000:]).mean() < 0.03
-    assert detector.predict(offset(X[6000:], "a", 1)).mean() > 0.9
-
-
-def test_a_straight_line_is_named_and_ignored():
-    X = lags(3000, 0).assign(line=np.r_[np.arange(1500) // 7, 214 - np.arange(1500)])
-    with pytest.warns(UserWarning, match="'line': a straight line"):
-        detector = PCADetector().fit(X[:1500])
-    assert detector.predict(X[1500:]).mean() < 0.03
-    assert detector.predict(offset(X[1500:], "b", 1)).mean() > 0.9
 
 
 @pytest.mark.parametrize("column", ["flow", "valve", None])

@@ -1,0 +1,75 @@
+"""How far each sensor has left the level that it held lately.
+
+A level that drifts gets so wide a margin about its training value that few faults cross it. Yet it
+drifts slowly, so a move away from where the same run has just been is news.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg import symmetric_whitener
+from .._typing import Bools, Floats
+from ..windows import shorten, stack_windows
+from ._operating import Deviations
+
+BASELINE_BLOCKS = 8  # their median ignores a fault in up to three of them
+_FEWEST = 3  # blocks, so that the transient at a run's start is outvoted
+
+
+class BaselineState(NamedTuple):
+    """The mean errors in the last blocks, and the rows of the unfinished one. NaN is unknown."""
+
+    means: Floats
+    rows: Floats
+
+
+def moves(
+    found: Deviations, block: int, state: BaselineState | None = None
+) -> tuple[Floats, Floats, BaselineState]:
+    """Each error less its baseline, and that baseline: the median of the last blocks' means."""
+    errors, size = np.where(found.missing, np.nan, found.settled), found.settled.shape[1]
+    means, rows = state or (np.full((BASELINE_BLOCKS, size), np.nan), errors[:0])
+    done, rows = len(rows), np.vstack([rows, errors])
+    whole = len(rows) // block * block
+    blocks = rows[:whole].reshape(-1, block, size)
+    counts = np.sum(~np.isnan(blocks), axis=1)
+    means = np.vstack([means, np.nansum(blocks, axis=1) / np.where(counts, counts, np.nan)])
+
+    ordered = np.sort(stack_windows(means, BASELINE_BLOCKS).reshape(-1, BASELINE_BLOCKS, size), 1)
+    known = np.sum(~np.isnan(ordered), axis=1, keepdims=True)  # NaN sorts last
+    medians = np.take_along_axis(ordered, np.hstack([known - 1, known]) // 2, 1).mean(axis=1)
+    medians[known[:, 0] < _FEWEST] = np.nan
+    baseline = medians[np.arange(done, len(rows)) // block]
+    return errors - baseline, baseline, BaselineState(means[-BASELINE_BLOCKS:], rows[whole:].copy())
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """Healthy `moves` from a baseline of blocks of `block` rows have this `covariance`."""
+
+    block: int
+    covariance: Floats
+
+    def __call__(
+        self, found: Deviations, state: BaselineState | None
+    ) -> tuple[Deviations, BaselineState]:
+        """Add the `shifts`. A move back towards the training level is a repair, and no shift."""
+        moved, baseline, state = moves(found, self.block, state)
+        unknown = np.isnan(moved)
+        away, back = self._in_tests(moved, unknown), self._in_tests(-baseline, unknown)
+        return found._replace(shifts=away - away.clip(back.clip(max=0), back.clip(min=0))), state
+
+    def _in_tests(self, offsets: Floats, unknown: Bools) -> Floats:
+        """As the `own` and the `alone` of `Deviations`, side by side."""
+        offsets = np.where(unknown, 0, offsets)
+        white = offsets @ self.whitener.T
+        shorten(white, self.whitener, unknown)
+        own = np.where(unknown, 0, white @ self.whitener / np.linalg.norm(self.whitener, axis=0))
+        return np.hstack([own, offsets / np.sqrt(np.diag(self.covariance))])
+
+    @cached_property
+    def whitener(self) -> Floats:
+        return symmetric_whitener(self.covariance)

@@ -1,0 +1,119 @@
+"""Healthy levels that move, and faults on top of them."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import skfd
+from skfd import Ewma, PCADetector
+from skfd.residuals import moves
+from tests.helpers import learned
+from tests.plants import grades, lags, offset, wandering
+
+NEW = wandering(12_000, 1)
+
+
+@cache
+def detector():
+    return PCADetector(accumulator=Ewma()).fit(wandering(6000, 0))
+
+
+def ramp(X, start, rows, size):
+    return X.assign(own=X["own"] + np.interp(range(len(X)), [start, start + rows], [0, size]))
+
+
+@pytest.mark.parametrize("course", ["trend", "walk"])
+def test_healthy_drift_raises_no_alarm_and_blinds_no_other_sensor(course):
+    X = grades(24_000, 4)
+    walk = np.random.default_rng(0).normal(0, 0.03, len(X)).cumsum()
+    X["a"] += np.arange(len(X)) / 3000 if course == "trend" else walk
+    detector, new = PCADetector(accumulator=Ewma()).fit(X[:8000]), X[8000:]
+    assert detector.predict(new).mean() < 0.03
+    assert detector.predict(offset(new, "c", 1.5)).mean() > 0.9
+
+
+def test_two_sensors_that_drift_together_still_check_each_other():
+    rng = np.random.default_rng(0)
+    ambient = 5 * np.sin(np.arange(12_000) / 2500)[:, None]
+    X = pd.DataFrame(ambient + 0.1 * rng.standard_t(2.5, (12_000, 2)), columns=["a", "b"])
+    detector = PCADetector(accumulator=Ewma()).fit(X[:6000])
+    assert detector.predict(X[6000:]).mean() < 0.03
+    assert detector.predict(offset(X[6000:], "a", 1)).mean() > 0.9
+
+
+def test_a_straight_line_is_named_and_ignored():
+    X = lags(3000, 0).assign(line=np.r_[np.arange(1500) // 7, 214 - np.arange(1500)])
+    with pytest.warns(UserWarning, match="'line': a straight line"):
+        detector = PCADetector().fit(X[:1500])
+    assert detector.predict(X[1500:]).mean() < 0.03
+    assert detector.predict(offset(X[1500:], "b", 1)).mean() > 0.9
+
+
+@pytest.mark.parametrize("kind", ["subspace", "pca"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_trend_below_the_noise_is_allowed_to_go_on(kind, seed):
+    X = lags(18_000, seed)
+    X["own"] = np.random.default_rng(seed).normal(0, 0.1, len(X)) + np.arange(len(X)) / 40_000
+    fitted = learned(kind, ["u"], accumulator=Ewma()).fit(X[:6000])
+    assert fitted.predict(X[6000:]).mean() < 0.03
+    assert fitted.predict(offset(X[6000:8000], "b", 0.5)).mean() > 0.9
+
+
+def test_a_random_walk_may_be_anywhere():
+    assert detector().predict(NEW).mean() < 0.02
+    assert detector().predict(offset(NEW, "own", 1000)).mean() < 0.02
+
+
+@pytest.mark.parametrize("missing", [0, 0.05])
+def test_but_it_may_not_leave_its_recent_level(missing):
+    # Each step of the ramp is two of the walk's, but in a thousand rows that only moves by 0.3.
+    holes = np.random.default_rng(0).random(NEW.shape) < missing
+    X = ramp(offset(NEW, "own", 1000), 3000, 250, 5).mask(holes)
+    alarms = detector().predict(X)
+    assert alarms[:3000].mean() < 0.03
+    assert alarms[3250:3550].mean() > 0.95
+    assert detector().contributions(X)[3250:3550].median().idxmax() == "own"
+    assert alarms[5000:].mean() < 0.03  # by then the new level is the baseline
+
+
+@pytest.mark.parametrize(("level", "rows"), [(1000, 300), (0, 4000)])
+def test_the_end_of_a_fault_is_no_shift(level, rows):
+    X = offset(offset(offset(NEW, "own", level), "own", 50, 3000), "own", -50, 3000 + rows)
+    assert detector().predict(X)[3050 + rows : 4000 + rows].mean() < 0.05
+
+
+def test_the_baseline_is_the_median_of_the_last_eight_blocks_means():
+    X = NEW[:400].mask(np.random.default_rng(0).random((400, 5)) < 0.3)
+    X.iloc[100:220, 2] = np.nan
+    found = detector()._chain.operating(X.to_numpy(), None)[0]
+    errors = pd.DataFrame(found.settled).mask(X.isna().to_numpy())
+    medians = errors.groupby(errors.index // 10).mean().rolling(8, min_periods=3).median()
+    assert_allclose(moves(found, 10)[1], medians.shift().to_numpy().repeat(10, axis=0))
+
+
+@settings(max_examples=8)
+@given(st.lists(st.integers(1, 1999), max_size=4, unique=True))
+def test_any_blocks_and_a_restart_keep_the_baseline(tmp_path_factory, cuts):
+    X = ramp(NEW[:2000], 1500, 250, 5).mask(np.random.default_rng(1).random((2000, 5)) < 0.01)
+    monitor, path, parts = detector().monitor(), tmp_path_factory.mktemp("state") / "m", []
+    for first, stop in zip([0, *sorted(cuts)], [*sorted(cuts), 2000], strict=True):
+        parts.append(monitor.update(X[first:stop]))
+        skfd.save(monitor, path)
+        monitor = skfd.load(path)
+    pd.testing.assert_frame_equal(pd.concat(parts), detector().diagnose(X), rtol=1e-6)
+
+
+def test_one_event_in_a_short_log_sets_a_wide_margin():
+    def spiky(n, seed):
+        return (
+            np.random.default_rng(seed).normal(size=(n, 2)) + 8 * (np.arange(n) % 60 < 2)[:, None]
+        )
+
+    with pytest.warns(UserWarning, match="Too few healthy rows"):
+        fitted = PCADetector(window_length=1, accumulator=Ewma()).fit(spiky(130, 0)[10:])
+    assert fitted.predict(spiky(3000, 1)).mean() < 0.05
