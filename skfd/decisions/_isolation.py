@@ -102,14 +102,15 @@ class LikelihoodIsolator:
 
     @classmethod
     def fit(
-        cls, faults: Sequence[Sequence[Moments]], any_size: bool
+        cls, faults: Sequence[Sequence[Moments]], any_size: bool, least: float = _LEAST_VARIANCE
     ) -> tuple["LikelihoodIsolator", list["LikelihoodIsolator"]]:
         """Learn from the residuals' moments over contiguous blocks of each fault.
 
-        Also returns, for each block, the isolator that has not seen that block of any fault.
+        No variance is below `least`. Also returns, for each block, the isolator that has not seen
+        that block of any fault.
         """
         vectors, axes, variances, misfits = map(
-            np.array, zip(*map(_fault_law, faults), strict=True)
+            np.array, zip(*(_fault_law(blocks, least) for blocks in faults), strict=True)
         )
         whole, *folds = (
             cls(vectors[:, k].copy(), axes[:, k].copy(), variances, misfits, any_size)
@@ -169,7 +170,7 @@ class LikelihoodIsolator:
         return -(distance + cost[best]) / 2, distance
 
 
-def _fault_law(blocks: Sequence[Moments]) -> tuple[Floats, Floats, Floats, float]:
+def _fault_law(blocks: Sequence[Moments], least: float) -> tuple[Floats, Floats, Floats, float]:
     """A fault's mean, principal axes, the variances of unseen rows along them, and its misfit.
 
     The mean and the axes come first from all blocks, and then from all but each one.
@@ -193,6 +194,6 @@ def _fault_law(blocks: Sequence[Moments]) -> tuple[Floats, Floats, Floats, float
         if (unreached := values < 1e-12 * values[-1]).any():  # these axes are arbitrary
             held_out[k, unreached] = held_out[k, unreached].mean()
     variances = optimize.isotonic_regression(held_out.mean(axis=0)).x
-    variances = variances.clip(min=max(_LEAST_VARIANCE, 1e-13 * variances[-1]))
+    variances = variances.clip(min=max(least, 1e-13 * variances[-1]))
     worst_block = max(np.mean(held_out / variances, axis=1).max(), 1)
     return np.array(all_means), np.array(all_axes), variances, _WORSE * worst_block * misfit

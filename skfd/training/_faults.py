@@ -18,6 +18,9 @@ from ._data import Training
 _PATIENCE = 4  # a label may take this many times longer than an alarm
 _TRIAL_ROWS = 200  # of each block of each fault, to see how often a label is right
 _CLEARLY = 0.05  # more rows that the window must name right, to be preferred to the levels
+# Of the healthy variance. Levels move slowly, so a fault's rows show only part of their range, and
+# a law any narrower than this describes that one occasion and not the fault.
+_QUIETEST = 0.5
 _SHARPNESS = (0.1, 1e4)  # from a near guess to near certainty
 
 
@@ -68,7 +71,7 @@ class LearnedFaults:
         moments = training.fault_moments(
             replace(plain, operating=chain.operating, symptoms=symptoms)
         )
-        laws, folds = LikelihoodIsolator.fit(moments, isolation == "auto")
+        laws, folds = LikelihoodIsolator.fit(moments, isolation == "auto", _QUIETEST)
         by_levels = replace(by_window, laws=laws, folds=folds, symptoms=symptoms)
         always = replace(plain, operating=chain.operating, threshold=-1.0)
         window, levels = (_share_right(*each._try(always)) for each in (by_window, by_levels))

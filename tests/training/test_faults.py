@@ -72,6 +72,21 @@ def test_a_fault_seen_in_one_mode_is_named_in_the_others():
         assert np.mean(detector.predict(offset(log(2, [1, 2]), column, 3)) == label) > 0.85
 
 
+def test_a_fault_seen_on_one_calm_day_is_named_on_others():
+    rng = np.random.default_rng(0)
+
+    def log(n, weather=1.0):
+        """Two modes, and noise in c and d whose size depends on the day."""
+        X = pd.DataFrame(rng.normal(size=(n, 4)) * [1, 1, weather, weather], columns=list("abcd"))
+        return X + 30 * (np.arange(n) // 100 % 2)[:, None]
+
+    calm, gusty = offset(log(400, 0.1), "a", 6), offset(log(400, 2), "b", 6)
+    detector = PCADetector(0, window_length=1, accumulator=Ewma())
+    detector.fit(*labelled(log(6000), calm, gusty))
+    assert detector.operating_points_ == "2 modes"
+    assert np.mean(detector.predict(offset(log(2000), "a", 6)) == 1) > 0.95
+
+
 @pytest.mark.parametrize("case", list(cases()), ids=lambda case: case[0])
 def test_probabilities_agree_with_predict(case):
     _, detector, training, log = case
