@@ -19,7 +19,7 @@ _RANK = 16  # directions kept of a fault's covariance; the rest is nearly always
 _LEAST_RISE = 1.0  # of a log-likelihood ratio from its rest, for a fault that is all but health
 _CEILING = 3  # the limits that one row counts for at most, so that any alarm clears soon
 _COUNTABLE = 20  # false alarms among the held-out rows, from which their quantile is trusted
-_ROWS = 2000  # scored at once, which keeps all faults' coordinates in the cache
+_ROWS = 256  # scored at once, which keeps all faults' coordinates in the cache
 
 
 @dataclass(frozen=True)
@@ -54,15 +54,14 @@ class FaultRatios:
         ratios = symptoms @ self.slopes.T + self.biases
         ratios += np.outer(np.einsum("ij,ij->i", symptoms, symptoms), self.bulk)
         for first in range(0, len(symptoms), _ROWS):
-            along = symptoms[first : first + _ROWS] @ self._joined
-            along *= along
-            shaped = along.reshape(len(along), *self.weights.shape)
-            ratios[first : first + _ROWS] += np.einsum("nfk,fk->nf", shaped, self.weights)
+            along = self._joined @ symptoms[first : first + _ROWS].T
+            along = np.square(along, out=along).reshape(*self.weights.shape, -1)
+            ratios[first : first + _ROWS] += (self.weights[:, None] @ along)[:, 0].T
         return ratios
 
     @cached_property
     def _joined(self) -> Floats:
-        return np.hstack(list(self.axes))
+        return np.vstack(list(self.axes.transpose(0, 2, 1)))
 
 
 @dataclass(frozen=True)

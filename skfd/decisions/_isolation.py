@@ -7,7 +7,7 @@ fault that is none of them.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import optimize, special
@@ -15,6 +15,7 @@ from scipy import optimize, special
 from .._typing import Floats
 from ..residuals import MISFIT_RATE, unknown_energy
 from ..windows import Moments
+from ._screen import Screen
 from ._statistics import Subspaces
 
 MIN_WINDOWS = 10  # fewer say nothing about a fault's covariance
@@ -24,6 +25,7 @@ _WORSE = 2  # a fault's later rows may fit this many times worse than its worst 
 _HANDICAP = 0.4  # per residual, for a free size: it also soaks up errors in the learned law
 _NOISIEST = 2  # the most that a fault may raise the noise that does not scale with its size
 _LEAST_VARIANCE = 1e-3  # of the healthy noise; below that one stuck sensor would decide alone
+_WORTH_SCREENING = (5, 50, 40)  # faults, rows and residuals
 
 
 class Isolator(Protocol):
@@ -83,6 +85,18 @@ class SignalIsolator:
         return residuals[:, fault, 1]
 
 
+class _Sized(NamedTuple):
+    """Each fault's law along its own axes: as it was trained, and then at each free size.
+
+    A free size takes (pulls · z)² off the squared distance. `costs` are log-determinants.
+    """
+
+    means: Floats
+    precisions: Floats
+    pulls: Floats
+    costs: Floats
+
+
 @dataclass(frozen=True)
 class LikelihoodIsolator:
     """A Gaussian law per fault: mean `vectors[k]`, and `variances[k]` along the columns `axes[k]`.
@@ -118,9 +132,13 @@ class LikelihoodIsolator:
         )
         return whole, folds
 
-    def scores(self, residuals: Floats, unknown: bool) -> Floats:
-        fits = np.array([self._fit_of(residuals, k) for k in range(len(self.vectors))])
-        scores, distances = fits[:, 0].T, fits[:, 1].T
+    def scores(self, residuals: Floats, unknown: bool, best_only: bool = False) -> Floats:
+        """With `best_only`, a fault that is surely not a row's best may score minus infinity."""
+        if best_only and np.all(np.r_[len(self.vectors), residuals.shape] >= _WORTH_SCREENING):
+            scores, distances = self._contenders(residuals)
+        else:
+            fits = [self._fit_of(residuals, k) for k in range(len(self.vectors))]
+            scores, distances = np.transpose(fits, (1, 2, 0))
         if not unknown:
             return scores
         rows, best, size = np.arange(len(scores)), scores.argmax(axis=1), residuals.shape[1]
@@ -143,31 +161,48 @@ class LikelihoodIsolator:
         return (np.log(self.variances).mean(axis=1) / np.log(power)).clip(0, 1)
 
     @cached_property
-    def _precisions(self) -> Floats:
-        """The inverse variances at each size, shape (n_faults, n_residuals, n_sizes)."""
-        noise = np.median(self.variances, axis=1, keepdims=True).clip(1, _NOISIEST)
-        noise = np.minimum(self.variances, noise)[..., None]
-        return 1 / (noise + (self.variances[..., None] - noise) * _SIZES**2)
-
-    def _fit_of(self, residuals: Floats, k: int) -> tuple[Floats, Floats]:
-        """Log-likelihood and squared distance for fault k, at the size that fits best."""
-        z, mean = residuals @ self.axes[k], self.vectors[k] @ self.axes[k]
-        cost = np.log(self.variances[k]).sum(keepdims=True)
-        if not self.any_size:
-            z -= mean
-            distance = np.square(z, out=z) @ (1 / self.variances[k])
-            return -(distance + cost) / 2, distance
-        distance = (z - mean) ** 2 @ (1 / self.variances[k, :, None])
+    def _sized(self) -> _Sized:
+        means = np.einsum("fr,frk->fk", self.vectors, self.axes)
+        sizes, variances = _SIZES[: len(_SIZES) * self.any_size], self.variances[..., None]
+        noise = np.minimum(
+            variances, np.median(variances, axis=1, keepdims=True).clip(1, _NOISIEST)
+        )
+        precisions = 1 / (noise + (variances - noise) * np.r_[1, sizes] ** 2)
         # A size drawn from N(0, s²) adds s² mean meanᵀ to the covariance: a rank-one update.
-        precision = self._precisions[k]
-        spread = 1 + _SIZES**2 * (mean**2 @ precision)
-        along = _SIZES**2 * (z @ (mean[:, None] * precision)) ** 2 / spread
-        distance = np.c_[distance, z**2 @ precision - along]
-        handicap = _HANDICAP * len(mean)
-        cost = np.r_[cost, np.log(spread) - np.log(precision).sum(axis=0) + handicap]
-        best = (distance + cost).argmin(axis=1)
-        distance = distance[np.arange(len(z)), best]
-        return -(distance + cost[best]) / 2, distance
+        pulls = means[..., None] * precisions[..., 1:]
+        spreads = 1 + sizes**2 * np.sum(means[..., None] * pulls, axis=1)
+        costs = -np.log(precisions).sum(axis=1)
+        costs[:, 1:] += np.log(spreads) + _HANDICAP * means.shape[1]
+        return _Sized(means, precisions, pulls * (sizes / np.sqrt(spreads))[:, None], costs)
+
+    @cached_property
+    def _screen(self) -> Screen:
+        means, precisions, _, costs = self._sized
+        sizes = np.r_[np.inf, _SIZES][: costs.shape[1]]  # any size bounds the trained one
+        return Screen.of(self.axes, means, precisions, sizes, costs)
+
+    def _fit_of(self, residuals: Floats, k: int) -> Floats:
+        """Log-likelihood and squared distance for fault k, at the size that fits best."""
+        mean, precisions, pulls, costs = (each[k] for each in self._sized)
+        z, distances = residuals @ self.axes[k], np.empty((len(costs), len(residuals)))
+        if self.any_size:
+            distances[1:] = precisions[:, 1:].T @ np.square(z).T - np.square(pulls.T @ z.T)
+        z -= mean
+        distances[0] = np.square(z, out=z) @ precisions[:, 0]
+        best = (distances + costs[:, None]).argmin(axis=0)
+        distance = distances[best, np.arange(len(z))]
+        return np.array([-(distance + costs[best]) / 2, distance])
+
+    def _contenders(self, residuals: Floats) -> Floats:
+        """As `_fit_of`, for each row's most promising fault and then for all that may beat it."""
+        bounds = self._screen(residuals)
+        fits = np.full((2, *bounds.shape), -np.inf)
+        wanted = bounds == bounds.max(axis=0)
+        for _ in range(2):
+            for k in np.flatnonzero(wanted.any(axis=1)):
+                fits[:, k, wanted[k]] = self._fit_of(residuals[wanted[k]], k)
+            wanted = ~wanted & (bounds > fits[0].max(axis=0))
+        return fits.transpose(0, 2, 1)
 
 
 def _fault_law(blocks: Sequence[Moments], least: float) -> tuple[Floats, Floats, Floats, float]:

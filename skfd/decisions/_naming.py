@@ -32,20 +32,25 @@ class Naming:
     def __call__(
         self, residuals: Residuals, alarm: Bools, evidence: Floats | None, runs: Ints | None = None
     ) -> tuple[Floats | None, Floats | None]:
-        """The alarms' scores, if there are alarms, and the state to continue from."""
+        """The alarms' scores, if there are alarms, and the state to continue from.
+
+        Without a `halflife`, only each row's best score is sure to be exact.
+        """
         if not np.count_nonzero(alarm):
             return None, None if evidence is None else evidence * self._keep ** len(alarm)
-        scores = self.scores(residuals[alarm])
         if self.halflife is None:
-            return scores, None
+            return self.scores(residuals[alarm], best_only=True), None
+        scores = self.scores(residuals[alarm])
         news = np.zeros((len(alarm), scores.shape[1]))
         news[alarm] = _soften(scores).clip(min=-_LOUDEST)
         start = np.zeros_like(news[0]) if evidence is None else evidence
         sums = low_pass(news / (1 - self._keep), self._keep, start, runs)
         return sums[alarm], sums[-1]
 
-    def scores(self, residuals: Residuals) -> Floats:
+    def scores(self, residuals: Residuals, best_only: bool = False) -> Floats:
         """Each fault's log-likelihood and, if allowed, in a last column that of an unknown one."""
+        if isinstance(self.isolator, LikelihoodIsolator):
+            return self.isolator.scores(self._completed(residuals), self.allow_unknown, best_only)
         return self.isolator.scores(self._completed(residuals), self.allow_unknown)
 
     def weights(self, scores: Floats, summed: bool) -> Floats:
@@ -70,8 +75,8 @@ class Naming:
         fits = self.isolator.scores(self._completed(residuals), True)
         count = fits.shape[1] - (not self.allow_unknown)
         odds = self.log_odds(fits[:, :count], False)
-        if scores is not None:
-            odds[alarm] = self.log_odds(scores, bool(self.halflife))
+        if scores is not None and self.halflife:
+            odds[alarm] = self.log_odds(scores, True)
         strange = fits.argmax(axis=1) == count
         odds[strange] = odds[strange].clip(min=-np.log(count))
         return odds

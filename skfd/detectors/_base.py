@@ -142,7 +142,7 @@ class BaseDetector(
             scores[rows, self._classes.normal] = -margin
             if self._chain.naming:
                 fits = self._chain.naming.scores(found.residuals)
-                if found.scores is not None:
+                if found.scores is not None and self._chain.accumulator:
                     fits[found.alarm] = found.scores
                 scores[rows, self._candidates] += fits - fits.max(axis=1, keepdims=True)
         return log.layout.restore(scores[:, 1] if len(self.classes_) == 2 else scores)

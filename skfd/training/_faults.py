@@ -94,9 +94,11 @@ class LearnedFaults:
             assert trial.naming is not None
             for fault, own in enumerate(self.trials):
                 for _, found in trial.scan(*excerpt) if (excerpt := own[block]) else ():
-                    if found.scores is not None:
-                        weights.append(trial.naming.weights(found.scores, bool(chain.accumulator)))
-                        truth += [fault] * len(found.scores)
+                    if (scores := found.scores) is not None:
+                        if not chain.accumulator:
+                            scores = trial.naming.scores(found.residuals[found.alarm])
+                        weights.append(trial.naming.weights(scores, bool(chain.accumulator)))
+                        truth += [fault] * len(scores)
         return np.vstack(weights), np.array(truth, dtype=np.intp)
 
     def _isolator(self, laws: LikelihoodIsolator) -> Isolator:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -143,3 +145,32 @@ def test_a_rate_that_cannot_be_set_says_why():
             detector.with_false_alarm_rate(0.001)
     with pytest.raises(ValueError, match="rate must be"):
         fixed.with_false_alarm_rate(5)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 2**32 - 1), st.booleans(), st.floats(-1, 20))
+def test_screening_finds_the_best_fault_and_its_exact_score(seed, any_size, exponent):
+    rng = np.random.default_rng(seed)
+    axes = np.linalg.qr(rng.normal(size=(8, 48, 48)))[0]
+    variances, means = np.sort(np.exp(rng.standard_t(3, (8, 48)) / 2)), rng.normal(size=(8, 48))
+    laws = LikelihoodIsolator(means, axes, variances.clip(1e-3, 1e9), np.full(8, 99.0), any_size)
+    rows = (means[rng.integers(8, size=200)] + rng.normal(size=(200, 48))) * 10**exponent
+    whole, screened = laws.scores(rows, True), laws.scores(rows, True, best_only=True)
+    kept = np.isfinite(screened)
+    assert_allclose(screened[kept], whole[kept])
+    assert_allclose(screened[:, :-1].max(axis=1), whole[:, :-1].max(axis=1))
+
+
+def test_a_fault_of_any_size_scores_as_the_likeliest_of_its_gaussian_laws():
+    rng = np.random.default_rng(0)
+    axes, variances = np.linalg.qr(rng.normal(size=(5, 5)))[0], np.array([0.5, 1, 1, 4, 9])
+    mean, rows = rng.normal(size=5), rng.normal(size=(50, 5)) * np.geomspace(1, 500, 50)[:, None]
+    noise = np.minimum(variances, 1)
+    densities = [stats.multivariate_normal(mean, axes * variances @ axes.T).logpdf(rows)]
+    for size in 1, 4, 16, 64, 256:
+        scaled = axes * (variances - noise) @ axes.T + np.outer(mean, mean)
+        law = stats.multivariate_normal(0 * mean, axes * noise @ axes.T + size**2 * scaled)
+        densities.append(law.logpdf(rows) - 0.2 * 5)  # the handicap of a free size
+    laws = LikelihoodIsolator(mean[None], axes[None], variances[None], np.ones(1), True)
+    expected = np.max(densities, axis=0) + 2.5 * np.log(2 * np.pi)
+    assert_allclose(laws.scores(rows, False)[:, 0], expected)
