@@ -199,7 +199,7 @@ class LikelihoodIsolator:
         fits = np.full((2, *bounds.shape), -np.inf)
         wanted = bounds == bounds.max(axis=0)
         for _ in range(2):
-            for k in np.flatnonzero(wanted.any(axis=1)):
+            for k in np.flatnonzero(wanted.any(axis=1)).tolist():
                 fits[:, k, wanted[k]] = self._fit_of(residuals[wanted[k]], k)
             wanted = ~wanted & (bounds > fits[0].max(axis=0))
         return fits.transpose(0, 2, 1)

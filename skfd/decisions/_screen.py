@@ -16,7 +16,7 @@ class Screen:
     """Upper bounds on the faults' log-likelihoods, each a mixture over sizes of Gaussian laws.
 
     All but a law's extreme axes are given the widest variance among them, which can only shorten a
-    row's distance. At size s, that of fault k is then bulk[k, s] rᵀr + weights[k, s] · (maps[k] r)².
+    row's distance. For fault k at size s, it is then bulk[k, s] rᵀr + weights[k, s] · (maps[k] r)².
     """
 
     maps: Floats

@@ -20,30 +20,35 @@ _FEWEST = 3  # blocks, so that the transient at a run's start is outvoted
 
 
 class BaselineState(NamedTuple):
-    """The mean errors in the last blocks, and the rows of the unfinished one. NaN is unknown."""
+    """The mean errors in the last blocks, NaN if unknown; and of the `done` rows of the next one,
+    the sums of their errors and the counts of their readings."""
 
     means: Floats
-    rows: Floats
+    totals: Floats
+    done: int
 
 
 def moves(
     found: Deviations, block: int, state: BaselineState | None = None
 ) -> tuple[Floats, Floats, BaselineState]:
     """Each error less its baseline, and that baseline: the median of the last blocks' means."""
-    errors, size = np.where(found.missing, np.nan, found.settled), found.settled.shape[1]
-    means, rows = state or (np.full((BASELINE_BLOCKS, size), np.nan), errors[:0])
-    done, rows = len(rows), np.vstack([rows, errors])
-    whole = len(rows) // block * block
-    blocks = rows[:whole].reshape(-1, block, size)
-    counts = np.sum(~np.isnan(blocks), axis=1)
-    means = np.vstack([means, np.nansum(blocks, axis=1) / np.where(counts, counts, np.nan)])
+    errors, (n, size) = np.where(found.missing, np.nan, found.settled), found.settled.shape
+    means, begun, done = state or (np.full((BASELINE_BLOCKS, size), np.nan), np.zeros((2, size)), 0)
+    read = ~np.isnan(errors)
+    terms = [begun[None], np.stack([np.where(read, errors, 0), read], axis=1), 0 * begun[None]]
+    totals = np.add.reduceat(
+        np.concatenate(terms), np.r_[0, np.arange(block - done + 1, n + 2, block)]
+    )
+    sums, counts = totals[:-1, 0], totals[:-1, 1]
+    means = np.vstack([means, sums / np.where(counts, counts, np.nan)])
 
     ordered = np.sort(stack_windows(means, BASELINE_BLOCKS).reshape(-1, BASELINE_BLOCKS, size), 1)
     known = np.sum(~np.isnan(ordered), axis=1, keepdims=True)  # NaN sorts last
     medians = np.take_along_axis(ordered, np.hstack([known - 1, known]) // 2, 1).mean(axis=1)
     medians[known[:, 0] < _FEWEST] = np.nan
-    baseline = medians[np.arange(done, len(rows)) // block]
-    return errors - baseline, baseline, BaselineState(means[-BASELINE_BLOCKS:], rows[whole:].copy())
+    baseline = medians[np.arange(done, done + n) // block]
+    state = BaselineState(means[-BASELINE_BLOCKS:].copy(), totals[-1].copy(), (done + n) % block)
+    return errors - baseline, baseline, state
 
 
 @dataclass(frozen=True)

@@ -612,7 +612,9 @@ _STATES = {
             "baseline": instance(residuals.BaselineState) | None,
         },
     ),
-    "baseline_state": Part(residuals.BaselineState, {"means": _ROWS, "rows": _ROWS}),
+    "baseline_state": Part(
+        residuals.BaselineState, {"means": _ROWS, "totals": array("2, _"), "done": count()}
+    ),
     "basis_state": Part(
         residuals.BasisState, {"held": array("_"), "filtered": array("_, _"), "unknown": array("_")}
     ),
