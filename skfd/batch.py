@@ -22,7 +22,7 @@ from ._atomic import replacing
 from .detectors import BaseDetector
 from .io import read_log
 from .logs import Targets, as_table, with_time_index
-from .training import LogFiles, Training, Workers
+from .training import LogFiles, Training, Workers, spooling
 
 __all__ = ["fit_logs", "predict_logs"]
 
@@ -42,8 +42,8 @@ def fit_logs(
 ) -> _Detector:
     """Fit `detector` on many log files, much as `fit` would on the logs joined in that order.
 
-    Workers read one file at a time, a few times over, and return only moments and held-out
-    statistics. Each file is a run of its own.
+    Workers hold one file at a time, and return only moments and held-out statistics. Each file is
+    a run of its own. Until the fit ends, the parsed logs wait in a private temporary folder.
 
     Parameters
     ----------
@@ -128,7 +128,7 @@ def _fit_files(
 ) -> None:
     """Survey the files for their labels and missing values, then fit as on one log."""
     files = LogFiles(paths, label, read, Workers(paths, n_jobs))
-    with detector._fitting():
+    with detector._fitting(), spooling() as spool:
         X, _ = files.table(0)
         first = detector._read(X, None, reset=True)
         first.warn_of_clocks()
@@ -141,7 +141,7 @@ def _fit_files(
             first = replace(
                 first, clock=next((log.clock for log in logs if len(log.values) > 10), None)
             )
-        files.clock = first.clock
+        files.clock, files.spool = first.clock, spool
         surveys = list(files.workers.map((i, partial(files.survey, i)) for i in range(len(paths))))
 
         labels = list(dict.fromkeys(name for survey in surveys for name in survey))

@@ -1,5 +1,9 @@
 import os
+import shutil
+import tempfile
 from functools import partial
+from types import SimpleNamespace
+from unittest.mock import Mock, call
 
 import joblib
 import numpy as np
@@ -54,6 +58,27 @@ def assert_same_fit(found, expected):
 )
 def test_fitting_files_equals_fitting_them_joined(paths, detector):
     assert_same_fit(fit_logs(clone(detector), paths, label="label"), fit_joined(detector, paths))
+
+
+@pytest.mark.parametrize("room", [True, False])
+def test_a_file_is_parsed_once_if_the_disk_has_room(paths, tmp_path, monkeypatch, room):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    if not room:
+        monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=0))
+    read, detector = Mock(side_effect=read_log), PCADetector(window_length=4)
+    found = fit_logs(clone(detector), paths, label="label", read=read)
+    assert_same_fit(found, fit_joined(detector, paths))
+    assert (read.call_args_list.count(call(paths[-1])) == 1) == room
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_failed_fit_leaves_no_copy_of_the_logs(paths, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    with pytest.raises(ValueError, match="absent"):
+        fit_logs(PCADetector(), [*paths, tmp_path / "absent.csv"], label="label")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(

@@ -172,7 +172,7 @@ def _survey(
     """What the lines already in a file show: its conventions, and the lines that are no rows."""
     content, frame = ends_of(file, options.encoding), None
     with suppress(ValueError):  # too few lines as yet, or JSON
-        frame, found = read_content(content, None, replace(options, hold=None), known, sensors)
+        frame, found = read_content(content, replace(options, hold=None), known, sensors)
     if frame is None:
         return known, set()
     if frame.attrs["reversed"] and len(frame) > 2:

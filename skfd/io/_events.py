@@ -92,7 +92,7 @@ class Events:
         """Read a table or a file, and find its three columns."""
         if isinstance(events, str | os.PathLike):
             path = Path(events).expanduser()
-            events = read_table(path.read_bytes(), path, Options(), list(_NAMES), Notes())
+            events = read_table(path, Options(), list(_NAMES), Notes())
         table = pd.DataFrame(as_table(events)).dropna(how="all").reset_index(drop=True)
         table = table.rename(columns={_column(table, role): role for role in _NAMES})
         for role in "start", "label":

@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import IO
 
 from ._limits import MAX_UNPACKED, check_unpacked
@@ -77,6 +77,12 @@ def format_of(data: bytes) -> str:
             raise ValueError(f"This is a {name} archive, which is not read. Unpack it first.")
         return name
     return "text"
+
+
+def format_of_file(path: Path) -> str:
+    """As `format_of`, without reading all of the file."""
+    with path.open("rb") as file:
+        return format_of(file.read(_TOP))
 
 
 def refuse_markup(text: bytes) -> None:

@@ -137,7 +137,7 @@ def read_file(
     """
     file = Path(path).expanduser()
     try:
-        return read_content(file.read_bytes(), file, options, known, sensors)
+        return read_content(file, options, known, sensors)
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from error.__cause__
     except MemoryError:
@@ -147,16 +147,11 @@ def read_file(
 
 
 def read_content(
-    content: bytes,
-    path: Path | None,
-    options: Options,
-    known: Conventions,
-    sensors: Collection[str],
+    source: Path | bytes, options: Options, known: Conventions, sensors: Collection[str]
 ) -> tuple[pd.DataFrame, Conventions]:
-    """The same for the bytes of a file, which lies at `path` if that is given."""
+    """The same for a file or its bytes, with no name in the errors."""
     notes = Notes(decimal=options.decimal, dayfirst=options.dayfirst)
-    table = read_table(content, path, options, sensors, notes)
-    del content
+    table = read_table(source, options, sensors, notes)
     options.check_names(table.columns)
     machines = None if options.machine is None else _machines(table, options.machine)
     numbers = NumberReader(options, known, notes)

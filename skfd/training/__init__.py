@@ -16,5 +16,6 @@ from ._from_model import Plant, Uncertainty
 from ._history import Block, History, Rows
 from ._identification import Plan, identify
 from ._memory import require_memory
+from ._spool import spooling
 
 __all__: list[str] = []

@@ -5,7 +5,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -17,8 +17,10 @@ from .._typing import Ints
 from ..logs import Clock, Log, as_table
 from ._cleaned_log import CleanedLog, Cleaning
 from ._data import Task
+from ._spool import Spool
 
 _Reader = Callable[[Any], pd.DataFrame]
+_Opened = tuple[Log, Ints, list[Any]]
 
 
 @dataclass
@@ -73,6 +75,7 @@ class LogFiles:
     clock: Clock | None = None
     ordered: bool = True
     classes: dict[Any, int] | None = None
+    spool: Spool | None = None
 
     def __call__(
         self, tasks: Iterable[Task], cleaning: Cleaning, glitches: list[Ints] | None
@@ -107,10 +110,14 @@ class LogFiles:
             for k, name in enumerate(labels)
         }
 
-    def open(self, i: int) -> tuple[Log, Ints, list[Any]]:
+    def open(self, i: int) -> _Opened:
+        """File i's log, the number of each row's label, and those labels."""
+        return self.spool.get(i, self._parse) if self.spool else self._parse(i)
+
+    def _parse(self, i: int) -> _Opened:
         X, y = self.table(i)
         with _naming(self.paths[i]):
-            log = Log.of(X, None, self.clock)
+            log = replace(Log.of(X, None, self.clock), index=None)
             if self.ordered:
                 log.require_order()
         if y is None:
