@@ -5,6 +5,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import eigsh
 
 from .._linalg import invert_lower, lower_root
 from .._parameters import check_count, check_number
@@ -18,6 +19,7 @@ from ._learned import LearnedDetector
 
 # A component belongs to the system if its variance is this many times the noise and the next one's.
 _ABOVE_NOISE, _ABOVE_NEXT = 10, 3
+_LANCZOS = 20  # values in a window for each component, from which seeking only those is faster
 
 
 class PCADetector(LearnedDetector):
@@ -107,24 +109,37 @@ class PCADetector(LearnedDetector):
         def learn(law: WindowLaw) -> WindowResiduals:
             minor: Floats = np.eye(len(scale))
             if count:  # in the basis of their span that is triangular, and so cheaper to apply
-                minor = _components(law, scale)[1][count:]
+                minor = _minor_components(law, scale, count)
                 minor = np.asarray(np.linalg.qr(minor[:, ::-1], mode="r"))[::-1, ::-1]
             return WindowResiduals.from_law(minor / scale, law)
 
         return learned_design(training, blocks, outputs, learn, tellers, self.false_alarm_rate)
 
 
-def _components(law: WindowLaw, scale: Floats) -> tuple[Floats, Floats]:
-    """Variances and directions (rows) of the scaled windows' components, largest first."""
+def _covariance(law: WindowLaw, scale: Floats) -> Floats:
     root = law.root / scale[:, None]
-    variances, directions = np.linalg.eigh(root @ root.T)
-    return variances[::-1].clip(min=1e-16 * variances[-1]), directions.T[::-1]
+    return root @ root.T
+
+
+def _variances(law: WindowLaw, scale: Floats) -> Floats:
+    """Of the scaled windows' components, largest first."""
+    variances = np.linalg.eigvalsh(_covariance(law, scale))
+    return variances[::-1].clip(min=1e-16 * variances[-1])
+
+
+def _minor_components(law: WindowLaw, scale: Floats, count: int) -> Floats:
+    """Orthonormal rows that span all but the `count` leading components."""
+    covariance = _covariance(law, scale)
+    if len(scale) < _LANCZOS * max(count, _LANCZOS):
+        return np.linalg.eigh(covariance)[1].T[::-1][count:]
+    leading = eigsh(covariance, count, v0=np.cos(np.arange(len(scale))))[1]
+    return np.linalg.qr(leading, mode="complete")[0].T[count:]
 
 
 def _count_wanted(wanted: float, law: WindowLaw, scale: Floats) -> int:
     count = int(wanted)
     if not isinstance(wanted, Integral):
-        variances = _components(law, scale)[0]
+        variances = _variances(law, scale)
         count = int(np.searchsorted(variances.cumsum(), wanted * variances.sum())) + 1
     if count >= len(scale):
         raise ValueError(
@@ -150,6 +165,6 @@ def _noise_scale(law: WindowLaw) -> Floats:
 
 def _count_above_gap(law: WindowLaw, scale: Floats) -> int:
     """Count the components down to the last that is far above both the noise and the next one."""
-    variances = _components(law, scale)[0]
+    variances = _variances(law, scale)
     gaps = (variances[:-1] > _ABOVE_NEXT * variances[1:]) & (variances[:-1] > _ABOVE_NOISE)
     return int(np.flatnonzero(np.r_[True, gaps])[-1])

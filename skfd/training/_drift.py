@@ -50,12 +50,10 @@ class Drift(NamedTuple):
         law = StudentLaw.of(errors, floor, steps=2)
         centred, weights = errors - law.mean, law.weights
         root = np.linalg.cholesky(weighted_scatter(centred, weights) + np.diag(floor))
-        white = centred @ invert_lower(root).T
-        firsts = block_edges(n)[:-1]
-        totals = np.add.reduceat(weights, firsts)
-        means = np.add.reduceat(white * weights[:, None], firsts) / totals[:, None]
-        axes = np.linalg.svd(means * np.sqrt(totals)[:, None], full_matrices=False)[2].T
-        courses, directions = white @ axes, root @ axes
+        whitener, blocks = invert_lower(root).T, [slice(*at) for at in pairwise(block_edges(n))]
+        sums = np.array([weights[at] @ centred[at] / weights[at].sum() ** 0.5 for at in blocks])
+        axes = np.linalg.svd(sums @ whitener, full_matrices=False)[2].T
+        courses, directions = centred @ (whitener @ axes), root @ axes
         shares, variances = _shares(courses)
         walking = (shares > _DRIFTING) & _is_walk(courses)
         together = directions * np.sqrt(variances * _margin(shares))

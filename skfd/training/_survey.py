@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from .._typing import Floats, Ints
@@ -17,6 +18,7 @@ from ._regression import N_FOLDS, choose_basis, features_of, linear_basis
 
 _ROWS_PER_BLOCK, _ROWS_PER_OUTPUT = 60, 30  # with fewer, any slow plant seems to drift
 _LEAST_VARIANCE = 1e-8  # of a column's own, which keeps exact relations from dominating
+_DISTINCT = 1000  # readings that all differ lie on a grid far finer than that
 _RARE = 0.15  # of the log; a single stretch this short may be a fault that nobody noticed
 _FINE = 1e-4  # of the floor: a slope shows in the mean of many steps, far below one's rounding
 _LINEAR_SIGMAS = 5  # a window's tests see offsets discounted by this many allowed deviations
@@ -189,8 +191,15 @@ def _explain(
 
 def _rounding(values: Floats) -> Floats:
     """The variance that each column's resolution adds. Two steps of a coarse one are not modes."""
-    gaps = [np.diff(np.unique(column[~np.isnan(column)])) for column in values.T]
-    return np.array([np.quantile(own, 0.1) ** 2 / 12 if len(own) else 0 for own in gaps])
+
+    def variance(column: Floats) -> float:
+        few = column[:: max(len(column) // _DISTINCT, 1)]
+        if len(pd.unique(few)) == len(few) >= _DISTINCT:
+            return 0
+        gaps = np.diff(np.unique(column[~np.isnan(column)]))
+        return float(np.quantile(gaps, 0.1) ** 2 / 12) if len(gaps) else 0
+
+    return np.array([variance(column) for column in values.T])
 
 
 def _set_points(rows: Floats, columns: Ints) -> Ints:

@@ -18,6 +18,7 @@ _CENTRAL_WIDTH = 3.3  # a Gaussian's central 90%, in standard deviations
 _NEIGHBOURS = 9  # rows in the running median, which ignores spikes of up to four
 _MOVING = 0.1  # a column that changes in fewer of the rows has no usual error to compare with
 _APART = 2  # a glitch is at least this many times any ordinary peak
+_FOLDED = 64  # rows laid end to end
 
 
 def find_glitches(values: Floats, starts: Bools, usable: Bools, inputs: Ints) -> Bools:
@@ -43,9 +44,7 @@ def _level_scores(values: Floats, usable: Bools) -> Floats:
     low, high = np.quantile(values[spread_sample(rows, 2000)], [0.05, 0.95], axis=0)
     spread = (high - low) / _CENTRAL_WIDTH
     middle = (high + low) / 2
-    reach = np.max(
-        [_farthest(values[chunk], middle) for chunk in chunks(0, len(values), len(low))], axis=0
-    )
+    reach = np.fmax(_extreme(np.fmax, values) - middle, middle - _extreme(np.fmin, values))
     for column in np.flatnonzero((spread > 0) & (reach > 0.7 * _GROSS * spread)):
         series = values[rows, column]
         nearby = ndimage.median_filter(series, _NEIGHBOURS, mode="mirror")
@@ -53,11 +52,12 @@ def _level_scores(values: Floats, usable: Bools) -> Floats:
     return scores
 
 
-def _farthest(rows: Floats, middle: Floats) -> Floats:
-    by_column = np.ascontiguousarray(rows.T)  # numpy reduces along long rows many times faster
-    return np.nan_to_num(
-        np.fmax(np.fmax.reduce(by_column, 1) - middle, middle - np.fmin.reduce(by_column, 1))
-    )
+def _extreme(which: np.ufunc, values: Floats) -> Floats:
+    """Of each column. numpy reduces many times faster if the rows in memory are long."""
+    if values.flags.c_contiguous and (whole := len(values) // _FOLDED * _FOLDED):
+        folded = which.reduce(values[:whole].reshape(-1, _FOLDED * values.shape[1]))
+        values = np.vstack([folded.reshape(_FOLDED, -1), values[whole:]])
+    return np.asarray(which.reduce(values))
 
 
 def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:

@@ -5,14 +5,18 @@ The two hold the same information, but an integrator's level can be 1e7 times it
 covariance of raw rows would then lose the noise to rounding.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from .._typing import Floats, Ints
-from ._views import chunks, stack_windows
+from ._views import chunks
+
+_FEW_WINDOWS = 100  # that are quicker to multiply out whole
+_CACHED = 6  # arrays of a chunk's rows that are in use at once
 
 
 @dataclass(frozen=True)
@@ -28,15 +32,9 @@ class Moments:
         """Summarise the rows of `vectors`."""
         if not len(vectors):
             return cls.merge([], vectors.shape[1])
-        return cls.about(vectors[0], vectors - vectors[0])  # a constant column becomes exactly zero
-
-    @classmethod
-    def about(cls, origin: Floats, offsets: Floats) -> "Moments":
-        """Summarise vectors given as their offsets from one of them."""
-        shift = np.ones(len(offsets)) @ offsets / len(offsets)
-        scatter = offsets.T @ offsets
-        scatter -= np.outer(len(offsets) * shift, shift)
-        return cls(len(offsets), origin + shift, scatter)
+        offsets = vectors - vectors[0]  # a constant column becomes exactly zero
+        offsets -= (shift := offsets.mean(axis=0))
+        return cls(len(offsets), vectors[0] + shift, offsets.T @ offsets)
 
     @classmethod
     def merge(cls, parts: Iterable["Moments"], width: int) -> "Moments":
@@ -66,24 +64,65 @@ class Moments:
 
 
 def window_moments(values: Floats, ends: Ints, length: int) -> Moments:
-    """Moments of the windows of `length` rows that end at the sorted rows `ends`."""
-    m = values.shape[1]
+    """Moments of the windows of `length` rows that end at the sorted rows `ends`.
 
-    def parts() -> Iterator[Moments]:
-        for chunk in chunks(0, len(ends), length * m):
-            last = ends[chunk]
-            if last[-1] - last[0] + 1 > len(last):
-                rows = values[last[:, None] + np.arange(1 - length, 1)].astype(np.float64)
-                yield Moments.of(np.c_[rows[:, 0], np.diff(rows, axis=1).reshape(len(last), -1)])
-                continue
-            # Neighbouring windows share their steps, so each is formed and centred only once.
-            rows = np.ascontiguousarray(values[last[0] - length + 1 : last[-1] + 1], np.float64)
-            steps, offsets = np.diff(rows, axis=0), np.empty((len(last), length * m))
-            np.subtract(rows[: len(last)], rows[0], out=offsets[:, :m])
-            offsets[:, m:] = stack_windows(steps - steps[:1], length - 1)
-            yield Moments.about(np.r_[rows[0], np.tile(steps[:1].ravel(), length - 1)], offsets)
+    Neighbouring windows share their steps. So only the products with a window's first step are
+    summed, and the others follow from those and the ends of each run: L products, not L² / 2.
+    """
+    m, firsts = values.shape[1], ends - length + 1
+    if len(ends) <= _FEW_WINDOWS:
+        return Moments.of(np.hstack(_terms(values, firsts, length, np.zeros((2, m)))))
+    origin = np.zeros((2, m))
+    origin[: min(length, 2)] = np.vstack(_terms(values, firsts[:1], min(length, 2), origin))
+    sums, products = np.zeros((length, m)), np.zeros((length, m, length, m))
+    for chunk in chunks(0, len(ends), _CACHED * m):
+        terms = _terms(values, firsts[chunk], length, origin)
+        sums += [np.ones(len(term)) @ term for term in terms]
+        products[0, :, 0] += terms[0].T @ terms[0]
+        for k, term in enumerate(terms[1:], 1):
+            products[1, :, k] += terms[1].T @ term
+        if length > 1:
+            products[0, :, 1] += terms[0].T @ terms[1]
+    if length > 2:
+        _shift_products(products, _edge_products(values, firsts, length - 1, origin))
+        # A level is the next one less the step between them.
+        products[0, :, 2:] -= (products[1, :, 2:] + origin[1, :, None, None] * sums[2:]).cumsum(1)
+    scatter, shift = products.reshape(length * m, -1), sums.ravel() / len(ends)
+    for k in range(m, length * m, m):
+        scatter[k : k + m, :k] = scatter[:k, k : k + m].T
+    scatter -= np.outer(sums, shift)
+    return Moments(len(ends), np.r_[origin[0], np.tile(origin[1], length - 1)] + shift, scatter)
 
-    return Moments.merge(parts(), length * m)
+
+def _terms(values: Floats, firsts: Ints, length: int, origin: Floats) -> list[Floats]:
+    """The windows' first rows and then each of their steps, less the `origin` of either kind."""
+    n = len(firsts)
+    if n and firsts[-1] - firsts[0] + 1 == n:
+        rows = np.asarray(values[firsts[0] : firsts[-1] + length], np.float64)
+        steps = np.diff(rows, axis=0)
+        steps -= origin[1]
+        return [rows[:n] - origin[0], *(steps[k : k + n] for k in range(length - 1))]
+    rows = values[firsts + np.arange(length)[:, None]].astype(np.float64, copy=False)
+    return [rows[0] - origin[0], *(np.diff(rows, axis=0) - origin[1])]
+
+
+def _edge_products(values: Floats, firsts: Ints, length: int, origin: Floats) -> Floats:
+    """What the windows' products gain if each window starts a row later."""
+    breaks, m = np.flatnonzero(np.diff(firsts) > 1), values.shape[1]
+    dropped, added = firsts[np.r_[0, breaks + 1]], firsts[np.r_[breaks, -1]] + 1
+
+    def gain(chunk: slice) -> Floats:
+        old, new = (np.hstack(_terms(values, at[chunk], length, origin)) for at in (dropped, added))
+        return np.vstack([new, -old]).T @ np.vstack([new, old])
+
+    return reduce(np.add, map(gain, chunks(0, len(added), length * m))).reshape(length, m, -1, m)
+
+
+def _shift_products(products: Floats, gains: Floats) -> None:
+    """Fill in the upper blocks, each from the one a row earlier and its gain."""
+    products[0, :, 2:] = products[0, :, 1:2] + gains[0, :, 1:].cumsum(axis=1)
+    for k in range(1, len(gains)):
+        products[k + 1, :, k + 1 :] = products[k, :, k:-1] + gains[k, :, k:]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from skfd.windows import Moments
+from skfd.windows import Moments, window_moments
 from tests.helpers import block_moments
 
 
@@ -38,3 +38,21 @@ def test_noise_survives_beside_a_level_a_billion_times_larger():
     values = (1e4 * np.arange(100_000) + np.random.default_rng(2).normal(0, 0.1, 100_000))[:, None]
     law = block_moments(values, np.arange(2, 100_000), 3).law
     assert np.linalg.norm(np.array([1, -2, 1]) @ law.root) == pytest.approx(0.1 * 6**0.5, rel=0.02)
+
+
+@given(
+    st.integers(1, 6),
+    st.lists(st.tuples(st.integers(0, 500), st.integers(1, 30)), max_size=8),
+    st.sampled_from([np.ascontiguousarray, np.asfortranarray, np.float32]),
+)
+def test_moments_from_shared_steps_equal_those_of_explicit_windows(length, gaps, stored):
+    values = stored(np.random.default_rng(3).normal(0.3, 1, (500, 3)).cumsum(axis=0) * [1, 1e3, 0])
+    ends = np.arange(length - 1, 500)
+    for first, size in gaps:
+        ends = ends[(ends < first) | (ends >= first + size)]
+    stacked = windows(values.astype(float), ends, length)
+    steps = np.c_[stacked[:, :3], stacked[:, 3:] - stacked[:, :-3]]
+    found, spread = window_moments(values, ends, length), steps.std(axis=0) + 1e-300
+    assert_allclose(found.mean, steps.mean(axis=0))
+    error = found.covariance - np.cov(steps.T, bias=True)
+    assert np.abs(error / spread / spread[:, None]).max() < 1e-9
