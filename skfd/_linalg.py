@@ -8,6 +8,8 @@ import numpy as np
 
 from ._typing import Floats
 
+_BLOCK = 64  # rows, up to which LAPACK is quicker than products of smaller blocks
+
 
 def lower_root(rows: Floats) -> Floats:
     """The lower-triangular L with L Lᵀ = rows rowsᵀ, also where that product loses its digits."""
@@ -25,13 +27,31 @@ def lower_root(rows: Floats) -> Floats:
 
 def invert_lower(lower: Floats) -> Floats:
     """The inverse of a lower-triangular matrix."""
-    if len(lower) <= 64:  # an upper-triangular system needs no pivoting, so zeros stay zeros
+    if len(lower) <= _BLOCK:  # an upper-triangular system needs no pivoting, so zeros stay zeros
         return np.linalg.inv(lower.T).T
     half, inverse = len(lower) // 2, np.zeros_like(lower)
     first = inverse[:half, :half] = invert_lower(lower[:half, :half])
     second = inverse[half:, half:] = invert_lower(lower[half:, half:])
     inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
     return inverse
+
+
+def triangular_complement(columns: Floats) -> Floats:
+    """Orthonormal rows that span all that is orthogonal to k `columns`; row i ends at i + k.
+
+    It goes down the columns in blocks, carrying k rows that span them so far.
+    """
+    n, k = columns.shape
+    rows, carried = np.zeros((n - k, n)), np.eye(k)
+    for first in range(k, n, _BLOCK):
+        stop = min(first + _BLOCK, n)
+        part = np.vstack([carried @ columns[:first], columns[first:stop]])
+        turn = np.linalg.qr(part, mode="complete")[0].T
+        turn[k:] = np.asarray(np.linalg.qr(turn[k:, ::-1], mode="r"))[::-1, ::-1]
+        carried, rows[first - k : stop - k, :stop] = np.vsplit(
+            np.hstack([turn[:, :k] @ carried, turn[:, k:]]), [k]
+        )
+    return rows
 
 
 def symmetric_whitener(covariance: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
@@ -15,12 +15,13 @@ _controller = cache(ThreadpoolController)
 _lock, _limits, _users = threading.Lock(), ExitStack(), set[object]()
 
 
+def threads_for(n_columns: int) -> AbstractContextManager[None]:
+    return nullcontext() if n_columns > _NARROW else one_thread()
+
+
 @contextmanager
-def threads_for(n_columns: int) -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """The limit holds for the whole process, so the last fit to end lifts it."""
-    if n_columns > _NARROW:
-        yield
-        return
     with _lock:
         if not _users:
             _limits.enter_context(_controller().limit(limits=1, user_api="blas"))

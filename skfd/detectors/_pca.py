@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import eigsh
 
-from .._linalg import invert_lower, lower_root
+from .._linalg import invert_lower, lower_root, triangular_complement
 from .._parameters import check_count, check_number
+from .._threads import one_thread
 from .._typing import Floats
 from ..decisions import Accumulator
 from ..logs import Columns
@@ -107,10 +108,7 @@ class PCADetector(LearnedDetector):
         self.n_components_ = count
 
         def learn(law: WindowLaw) -> WindowResiduals:
-            minor: Floats = np.eye(len(scale))
-            if count:  # in the basis of their span that is triangular, and so cheaper to apply
-                minor = _minor_components(law, scale, count)
-                minor = np.asarray(np.linalg.qr(minor[:, ::-1], mode="r"))[::-1, ::-1]
+            minor = _minor_components(law, scale, count) if count else np.eye(len(scale))
             return WindowResiduals.from_law(minor / scale, law)
 
         return learned_design(training, blocks, outputs, learn, tellers, self.false_alarm_rate)
@@ -128,12 +126,14 @@ def _variances(law: WindowLaw, scale: Floats) -> Floats:
 
 
 def _minor_components(law: WindowLaw, scale: Floats, count: int) -> Floats:
-    """Orthonormal rows that span all but the `count` leading components."""
+    """All but the `count` leading components, in a triangular basis, which is cheaper to apply."""
     covariance = _covariance(law, scale)
-    if len(scale) < _LANCZOS * max(count, _LANCZOS):
-        return np.linalg.eigh(covariance)[1].T[::-1][count:]
-    leading = eigsh(covariance, count, v0=np.cos(np.arange(len(scale))))[1]
-    return np.linalg.qr(leading, mode="complete")[0].T[count:]
+    if len(scale) >= _LANCZOS * max(count, _LANCZOS):
+        with one_thread():  # or scipy's threads would go on spinning beside numpy's
+            leading = eigsh(covariance, count, v0=np.cos(np.arange(len(scale))))[1]
+        return triangular_complement(leading)
+    minor = np.linalg.eigh(covariance)[1].T[::-1][count:]
+    return np.asarray(np.linalg.qr(minor[:, ::-1], mode="r"))[::-1, ::-1]
 
 
 def _count_wanted(wanted: float, law: WindowLaw, scale: Floats) -> int:

@@ -1,0 +1,16 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from skfd._linalg import triangular_complement
+
+
+@given(st.integers(1, 70), st.integers(1, 150), st.integers(0, 100))
+def test_the_complement_is_orthonormal_and_triangular(k, extra, zeros):
+    columns = np.random.default_rng(0).normal(size=(k + extra, k))
+    columns[: min(zeros, extra)] = 0  # as for inputs that no leading component holds
+    rows = triangular_complement(columns)
+    assert_allclose(rows @ rows.T, np.eye(extra), atol=1e-12)
+    assert_allclose(rows @ columns, 0, atol=1e-12)
+    assert not np.triu(rows, k + 1).any()
