@@ -1,7 +1,6 @@
 """What every detector shares: validation, calibration, isolation and scikit-learn's methods."""
 
 import copy
-import inspect
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -31,7 +30,7 @@ from ..decisions import Accumulator, Chain, Decisions
 from ..diagnosis import Explainer, Finding, Reading, distrusted
 from ..logs import Classes, Clock, Log, Targets, require_labels
 from ..training import Calibration, Design, LearnedFaults, Training, calibrate
-from ._docs import SHARED
+from ._docs import filled_in
 from ._events import group_alarms, tabulate_events, tabulate_findings
 from ._explaining import explainer_of
 from ._monitor import Monitor
@@ -71,7 +70,7 @@ class BaseDetector(
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         if cls.__doc__:
-            cls.__doc__ = inspect.cleandoc(cls.__doc__).replace("{shared}", SHARED)
+            cls.__doc__ = filled_in(cls.__doc__)
 
     @abstractmethod
     def _design(self, training: Training) -> Design:

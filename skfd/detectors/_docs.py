@@ -1,4 +1,6 @@
-"""The part of a docstring that all detectors share. It stands in for "{shared}"."""
+"""The parts of their docstrings that detectors share, for "{shared}" and "{learning}"."""
+
+import inspect
 
 SHARED = """window_length : "auto" or int, default "auto"
     Rows per window. "auto" takes as many as help to predict held-out healthy rows or, where
@@ -19,3 +21,17 @@ unknown_label : optional
 accumulator : Cusum, Ewma or IntervalSums, optional
     Adds up the statistic, and the evidence for each fault, over time. `false_alarm_rate`
     keeps its meaning."""
+
+LEARNING = """operating_points : "auto", None or list of str or int, default "auto"
+    "auto" allows for modes, stops, curvature and drift as far as the healthy rows show them,
+    and for none on a linear plant. None is one linear model. A list names the columns that
+    tell the mode. With a model, or a threshold other than "auto", "auto" means None.
+max_history : int, default 20000
+    The most healthy rows to keep for `partial_fit`; each fault gets a quarter as many. They are
+    saved with the detector. With 0 it keeps none, and cannot be updated.
+history_halflife : float, optional
+    Healthy rows fade: half of them are left out after this many newer ones."""
+
+
+def filled_in(docstring: str) -> str:
+    return inspect.cleandoc(docstring).replace("{shared}", SHARED).replace("{learning}", LEARNING)

@@ -16,7 +16,16 @@ from ..decisions import Accumulator, AngleIsolator, Chain, Decisions, sparse_siz
 from ..logs import Columns
 from ..residuals import WindowResiduals, parity_projection
 from ..systems import StateSpaceModel
-from ..training import Design, Plan, Plant, Training, learned_design, mode_tellers, prepare
+from ..training import (
+    Design,
+    Plan,
+    Plant,
+    Training,
+    learned_design,
+    mode_tellers,
+    prepare,
+    prepare_to_learn,
+)
 from ..windows import WindowLaw
 from ._learned import LearnedDetector
 
@@ -42,15 +51,7 @@ class ParitySpaceDetector(LearnedDetector):
     {shared}
     random_state : int or Generator, default 0
         Seeds the simulation that calibrates an accumulator when covariance="model".
-    operating_points : "auto", None or list of str or int, default "auto"
-        "auto" allows for modes, stops, curvature and drift as far as the healthy rows show them,
-        and for none on a linear plant. None is one linear model. A list names the columns that
-        tell the mode. With a model, or a threshold other than "auto", "auto" means None.
-    max_history : int, default 20000
-        The most healthy rows to keep for `partial_fit`; each fault gets a quarter as many. They are
-        saved with the detector. With 0 it keeps none, and cannot be updated.
-    history_halflife : float, optional
-        Healthy rows fade: half of them are left out after this many newer ones.
+    {learning}
 
     Attributes
     ----------
@@ -191,16 +192,7 @@ class ParitySpaceDetector(LearnedDetector):
         """Estimate the parity relations without forming a model."""
         inputs, outputs = training.log.split_columns(self.inputs)
         tellers = mode_tellers(training, self.operating_points, self.threshold)
-        length = prepare(
-            training,
-            inputs,
-            self.window_length,
-            self.order,
-            len(outputs),
-            delays=True,
-            rare=True,
-            derived=True,
-        )
+        length = prepare_to_learn(training, inputs, self.window_length, self.order, len(outputs))
         most = length * len(outputs) - 1
         plan = Plan.of(training, inputs, outputs, self.order, future=length, most=most)
         self.order_ = plan.order

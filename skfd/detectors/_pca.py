@@ -14,7 +14,7 @@ from .._typing import Floats
 from ..decisions import Accumulator
 from ..logs import Columns
 from ..residuals import WindowResiduals
-from ..training import Design, Training, learned_design, mode_tellers, prepare
+from ..training import Design, Training, learned_design, mode_tellers, prepare_to_learn
 from ..windows import WindowLaw
 from ._learned import LearnedDetector
 
@@ -37,15 +37,7 @@ class PCADetector(LearnedDetector):
         noise instead, and takes the components that stand clear of the noise.
         That may be none.
     {shared}
-    operating_points : "auto", None or list of str or int, default "auto"
-        "auto" allows for modes, stops, curvature and drift as far as the healthy rows show them,
-        and for none on a linear plant. None is one linear model. A list names the columns that
-        tell the mode. With a threshold other than "auto", "auto" means None.
-    max_history : int, default 20000
-        The most healthy rows to keep for `partial_fit`; each fault gets a quarter as many. They are
-        saved with the detector. With 0 it keeps none, and cannot be updated.
-    history_halflife : float, optional
-        Healthy rows fade: half of them are left out after this many newer ones.
+    {learning}
 
     Attributes
     ----------
@@ -95,7 +87,7 @@ class PCADetector(LearnedDetector):
             check_number("n_components, unless an integer,", self.n_components, 0, 1, "auto")
         inputs, outputs = training.log.split_columns(None)
         tellers = mode_tellers(training, self.operating_points, self.threshold)
-        length = prepare(training, inputs, self.window_length, rare=True, derived=True)
+        length = prepare_to_learn(training, inputs, self.window_length)
         blocks = training.moments(length, outputs)
         if isinstance(self.n_components, str):
             scale = _noise_scale(blocks.law)

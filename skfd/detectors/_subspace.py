@@ -7,7 +7,14 @@ from ..decisions import Accumulator
 from ..logs import Columns
 from ..residuals import InnovationResiduals, LinearGenerator, WindowResiduals, parity_projection
 from ..systems import KalmanFilter
-from ..training import Design, Plan, Training, learned_design, mode_tellers, prepare
+from ..training import (
+    Design,
+    Plan,
+    Training,
+    learned_design,
+    mode_tellers,
+    prepare_to_learn,
+)
 from ..windows import WindowLaw
 from ._learned import LearnedDetector
 
@@ -26,15 +33,7 @@ class SubspaceIdentifiedDetector(LearnedDetector):
         filter from the earlier rows of the run, so that the residuals are the window's
         innovations. That sees more of a fault's onset, and relies more on the model.
     {shared}
-    operating_points : "auto", None or list of str or int, default "auto"
-        "auto" allows for modes, stops, curvature and drift as far as the healthy rows show them,
-        and for none on a linear plant. None is one linear model. A list names the columns that
-        tell the mode. With a threshold other than "auto", "auto" means None.
-    max_history : int, default 20000
-        The most healthy rows to keep for `partial_fit`; each fault gets a quarter as many. They are
-        saved with the detector. With 0 it keeps none, and cannot be updated.
-    history_halflife : float, optional
-        Healthy rows fade: half of them are left out after this many newer ones.
+    {learning}
 
     Attributes
     ----------
@@ -90,16 +89,7 @@ class SubspaceIdentifiedDetector(LearnedDetector):
         smoothed = self.initial_state == "smoothed"
         inputs, outputs = training.log.split_columns(self.inputs)
         tellers = mode_tellers(training, self.operating_points, self.threshold)
-        length = prepare(
-            training,
-            inputs,
-            self.window_length,
-            self.order,
-            len(outputs),
-            delays=True,
-            rare=True,
-            derived=True,
-        )
+        length = prepare_to_learn(training, inputs, self.window_length, self.order, len(outputs))
         most = None if smoothed else length * len(outputs) - 1
         plan = Plan.of(training, inputs, outputs, self.order, span=length, most=most)
         whole = plan.model(plan.blocks.law)

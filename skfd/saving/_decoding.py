@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
 from ._fields import ANYTHING, Field, Sizes, require
-from ._format import DETECTORS, PARTS, Part, is_note
+from ._format import DETECTORS, PARTS, is_note
+from ._part import Part
 
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 _HARMLESS_BYTES = 2**25  # of working memory, which a detector may need whatever max_bytes is

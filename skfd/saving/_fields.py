@@ -99,8 +99,15 @@ def count(size: str = "_", least: int = 0) -> Field:
     return Field(check)
 
 
-def array(shape: str, kinds: str = "f", *, finite: bool = True, positive: bool = False) -> Field:
-    """An array of one of numpy's `kinds`."""
+def array(
+    shape: str,
+    kinds: str = "f",
+    *,
+    finite: bool = True,
+    holes: bool = False,
+    positive: bool = False,
+) -> Field:
+    """An array of one of numpy's `kinds`. With `holes`, it may hold NaN but no infinity."""
     formulas = [formula.strip() for formula in shape.split(",")]
 
     def check(value: Any, sizes: Sizes) -> None:
@@ -110,7 +117,8 @@ def array(shape: str, kinds: str = "f", *, finite: bool = True, positive: bool =
         for formula, actual in zip(formulas, value.shape, strict=True):
             agree(formula, actual, sizes)
         if value.dtype.kind == "f":
-            require(not finite or np.isfinite(value).all(), "holds NaN or infinity")
+            known = value[~np.isnan(value)] if holes else value
+            require(not finite or np.isfinite(known).all(), "holds NaN or infinity")
             require(not positive or (value > 0).all(), "must be positive")
 
     return Field(check)

@@ -1,4 +1,4 @@
-"""What ties a saved object's fields together, beyond their shapes. See `_format.Part.rule`."""
+"""What ties a saved object's fields together, beyond their shapes. See `Part.rule`."""
 
 import warnings
 from dataclasses import replace

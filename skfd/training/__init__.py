@@ -10,7 +10,7 @@ from ._delays import LONGEST_DELAY
 from ._design import Design
 from ._faults import LearnedFaults
 from ._files import LogFiles, Workers
-from ._from_data import learned_design, mode_tellers, prepare
+from ._from_data import learned_design, mode_tellers, prepare, prepare_to_learn
 from ._from_functions import Dynamics, NonlinearPlant, covariance_root
 from ._from_model import Plant, Uncertainty
 from ._history import Block, History, Rows

@@ -22,7 +22,7 @@ from ._levels import Levels
 from ._memory import FIT_MATRICES, require_memory
 from ._odd_block import usual_rows, warn_of_stretch
 from ._rare import FEWEST_READINGS, learn_soft_sensor
-from ._survey import Survey
+from ._survey import Survey, rows_for_drift
 
 _GLITCH_RATE = 1 / 200  # the share of windows that glitches may spoil before it shows in the rate
 _FEWEST_FOR_LEVELS = 300  # fewer healthy rows cannot tell a mode or a drift from chance
@@ -86,6 +86,9 @@ def prepare(
     if not isinstance(window_length, str):
         return int(window_length)
     return max(training.lags, 0 if isinstance(order, str) else -(-order // n_outputs)) + 1
+
+
+prepare_to_learn = partial(prepare, delays=True, rare=True, derived=True)
 
 
 def _note_derived(training: Training, sample: Sample) -> None:
@@ -217,7 +220,8 @@ class _Look:
             sample = training.sample(rows, _STRETCHES)
             return Survey.of(sample, outputs, tellers, in_order, training.eras_of(sample))
 
-        brief, full = _SURVEYED_ROWS
+        least = rows_for_drift(len(outputs)) + _STRETCHES  # their lengths are rounded down
+        brief, full = (max(rows, least) for rows in _SURVEYED_ROWS)
         brief = brief if training.n_windows(1) > full else full
         first = survey(brief)
         if len(first.straight):

@@ -103,9 +103,7 @@ class Survey:
     @property
     def is_long(self) -> bool:
         """Whether there are rows enough to tell drift from slow noise, and tails from chance."""
-        return len(self.modes) >= max(
-            _ROWS_PER_BLOCK * N_BLOCKS, _ROWS_PER_OUTPUT * len(self.outputs)
-        )
+        return len(self.modes) >= rows_for_drift(len(self.outputs))
 
     def lone_stretches(self) -> list[tuple[float, float]]:
         """Where the plant ran in a rare way, once only, as shares of the log."""
@@ -161,6 +159,10 @@ class Survey:
     def scales(self) -> Floats:
         """Each output's standard deviation, in its own unit."""
         return self.sample.values[np.ix_(self.sample.usable, self.outputs)].std(axis=0)
+
+
+def rows_for_drift(n_outputs: int) -> int:
+    return max(_ROWS_PER_BLOCK * N_BLOCKS, _ROWS_PER_OUTPUT * n_outputs)
 
 
 def _explain(

@@ -98,6 +98,13 @@ def test_a_model_with_thousands_of_outputs_is_not_built(tmp_path):
     assert_refused_in_little_memory(file.write(tmp_path), "StateSpaceModel's D is empty")
 
 
+def test_a_monitor_that_remembers_an_infinite_reading_is_refused(tmp_path):
+    file = File("v2/monitor.skfd")
+    history = file.fields("innovation_state")["history"]
+    file.set_array(history, file.array(history) + np.inf)
+    assert_refused_in_little_memory(file.write(tmp_path), "history holds NaN or infinity")
+
+
 def test_one_array_cannot_fill_many_fields(tmp_path):
     file = File("v1/glr.skfd")
     file.fields("StateSpaceModel")["R"] = file.fields("StateSpaceModel")["A"]

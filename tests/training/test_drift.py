@@ -117,3 +117,10 @@ def test_one_event_in_a_short_log_sets_a_wide_margin():
     with pytest.warns(UserWarning, match="Too few healthy rows"):
         fitted = PCADetector(window_length=1, accumulator=Ewma()).fit(spiky(130, 0)[10:])
     assert fitted.predict(spiky(3000, 1)).mean() < 0.05
+
+
+def test_the_brief_look_at_a_long_log_has_rows_enough_for_its_columns(monkeypatch):
+    monkeypatch.setattr("skfd.training._from_data._SURVEYED_ROWS", (900, 4200))  # a tenth the size
+    X = np.random.default_rng(0).normal(size=(4300, 40))
+    X[:, 0] += 3 * np.sin(np.arange(len(X)) / 500)
+    assert "drift" in PCADetector(window_length=1).fit(X).operating_points_
