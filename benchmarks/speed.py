@@ -226,10 +226,13 @@ def files(n_rows: int) -> Iterator[Result]:
         for seed, path in enumerate(paths):
             index = pd.date_range("2020", periods=n_rows, freq="s", name="time")
             pd.DataFrame(make_log(plant, n_rows, seed), index).add_prefix("tag").to_parquet(path)
-        (once,) = best_times(lambda: [len(pd.read_parquet(path)) for path in paths], repeats=1)
+        plain, parsed = best_times(
+            *(partial(_read_all, read, paths) for read in (pd.read_parquet, read_log)), repeats=2
+        )
         (one, peak_one), (two, peak_two) = (fit_files(folder, n_jobs) for n_jobs in (1, 2))
     work = f"`fit_logs`, `PCADetector(window_length=3)`, {100 * n_rows:,} × 20 in 100 Parquet files"
-    yield within(f"{work}, one worker", one, "reading them once", once)
+    yield within(f"{work}, one worker", one, "`pandas.read_parquet` on each", plain)
+    yield within("the same", one, "`read_log` on each", parsed)
     yield faster(f"{work}, two workers", two, "one worker", one)
     for workers, peak in ("one worker", peak_one), ("two workers", peak_two):
         yield Result(
@@ -274,6 +277,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def _fit_predict(detector: BaseEstimator, X: Floats) -> None:
     detector.fit(X).predict(X)
+
+
+def _read_all(read: Callable[[Path], pd.DataFrame], paths: list[Path]) -> None:
+    for path in paths:
+        read(path)
 
 
 def _lagged(X: Floats, window: int) -> Floats:
