@@ -12,7 +12,7 @@ import pandas as pd
 import skfd
 from skfd.datasets import dc_motor_model, make_aircraft, make_dc_motor, make_pump
 from skfd.saving._format import FORMAT_VERSION
-from tests.plants import PUMP_INPUTS, grades, offset
+from tests.plants import PUMP_INPUTS, grades, offset, wandering
 from tests.residuals.plants import tanks
 
 
@@ -84,7 +84,7 @@ def cases():
 
 
 def real_plants():
-    """As `cases`, for the steps that modes, curvature and special columns bring."""
+    """As `cases`, for the steps that modes, curvature, drift and special columns bring."""
     options = {"window_length": 2, "accumulator": skfd.Ewma(), "max_history": 500}
     log = make_pump(30, 10, random_state=1)[0].reset_index(drop=True)
     detector = skfd.SubspaceIdentifiedDetector(PUMP_INPUTS, **options)
@@ -92,6 +92,8 @@ def real_plants():
     yield "curved", detector, (X.reset_index(drop=True), y.to_numpy()), log
     log = offset(grades(70, 1), "b", 1, 50)
     yield "modes", skfd.PCADetector(**options), (grades(1500, 0),), log
+    log = offset(wandering(400, 1), "own", 2, 300)
+    yield "drifting", skfd.PCADetector(**options), (wandering(2000, 0),), log
 
     def special(seed, n):
         X = tanks(seed, n, delay=25)
@@ -113,7 +115,7 @@ if __name__ == "__main__":
         log = log.round(5)
         if not (path := folder / f"{name}.skfd").exists():
             write(path, detector.fit(*training), detector, log)
-            if name in ("curved", "modes", "special", "fusion", "step"):
+            if name in ("curved", "modes", "drifting", "special", "fusion", "step"):
                 monitor = detector.monitor()
                 monitor.update(log.iloc[:MONITOR_ROWS])
                 skfd.save(monitor, folder / "monitors" / path.name)
