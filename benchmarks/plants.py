@@ -102,9 +102,9 @@ def peer_results() -> None:
 
 
 def with_labels() -> None:
-    """Three plants with labelled faults in training."""
+    """The plants with labelled faults in training."""
     rows = []
-    for name in "tennessee_modes", "flow_rig", "aircraft":
+    for name in "tennessee_modes", "flow_rig", "aircraft", "waterworks":
         train, test = _labelled_split(name)
         options = {"inputs": inputs()[name]} if inputs()[name] else {}
         detector = (SubspaceIdentifiedDetector if options else PCADetector)(

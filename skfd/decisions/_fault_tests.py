@@ -4,6 +4,7 @@ The test for any fault must guard every direction, and sees only what makes resi
 known fault needs guarding in its own directions only, and may show by making a sensor too quiet.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -80,12 +81,18 @@ class FaultWatch:
 
     @classmethod
     def fit(
-        cls, ratios: FaultRatios, healthy: Floats, halflife: float | None, rate: float
+        cls,
+        ratios: FaultRatios,
+        healthy: Floats,
+        drifted: Iterable[Floats],
+        halflife: float | None,
+        rate: float,
     ) -> tuple["FaultWatch", Floats]:
         """Calibrate on held-out healthy ratios, and also return the watch's statistic for them.
 
         The faults that healthy rows ever resemble share the false alarms. None needs a higher limit
-        than one that would do for all of them.
+        than one that would do for all of them, unless drift can imitate it: the limits also hold on the
+        `drifted` stretches of healthy symptoms.
         """
         keep, rests = 0.5 ** (1 / halflife) if halflife else 0.0, np.median(healthy, axis=0)
         means = np.sinh(low_pass(np.arcsinh(healthy), keep, np.arcsinh(rests)))
@@ -94,6 +101,12 @@ class FaultWatch:
             rises[k] = tail_quantile((means[:, k] - rests[k]).clip(min=0), rate / len(resembled))
         if len(means) * rate >= _COUNTABLE:
             rises = np.minimum(rises, common - rests)
+        if later := [
+            low_pass(np.arcsinh(ratios(each)), keep, np.arcsinh(rests)) for each in drifted
+        ]:
+            rises = np.maximum(
+                rises, np.sinh(np.quantile(np.vstack(later), 1 - rate, axis=0)) - rests
+            )
         watch = cls(ratios, keep, rests, rises).scaled(1)
         return watch, watch._largest(means)
 

@@ -142,7 +142,8 @@ def calibrate(
             found = np.vstack([ratios(faults.symptoms(run.settled)) for run in levels.held_out])
         else:
             found = design.healthy_ratios(replace(chain, operating=None), ratios)
-        watch, sample = FaultWatch.fit(ratios, found, memory, _FAULTS * rate)
+        drifted = levels.drifted(None if faults.symptoms else chain.generator) if levels else ()
+        watch, sample = FaultWatch.fit(ratios, found, drifted, memory, _FAULTS * rate)
         chain, kept = (
             replace(chain, faults=watch, symptoms=faults.symptoms),
             replace(kept, faults=Tail.of(sample, _FAULTS)),

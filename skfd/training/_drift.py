@@ -79,6 +79,11 @@ class Drift(NamedTuple):
     def covariance(self) -> Floats:
         return self.offsets @ self.offsets.T + _FREE * self.walks @ self.walks.T
 
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """An offset that may come. A walk counts as a trend here, so that it passes near faults."""
+        root = np.hstack([self.offsets, np.sqrt(_WIDEST) * self.walks])
+        return root @ rng.standard_normal(root.shape[1])
+
 
 def _margin(share: Floats) -> Floats:
     """The variance to allow, in units of a level's own, if `share` of that is drift.

@@ -1,5 +1,6 @@
 """Learning what to expect of a row in each mode, with held-out rows to calibrate on."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -14,6 +15,7 @@ from ..residuals import (
     Deviations,
     InputBasis,
     LevelSymptoms,
+    LinearGenerator,
     Mode,
     OperatingPoints,
     moves,
@@ -28,6 +30,8 @@ _LASTING = 10  # rows over which an error counts as lasting
 _SEEN = 0.25  # a fold gets at least this share of each output's variance
 _OFF_RANGE = 1.5  # an output's standard deviations of error for each of the inputs' out of range
 _OFF_CURVE = 0.5  # the same, of its curve's deviation from a plane
+_DRAWS, _DRAWN_ROWS = 300, 60  # offsets tried, and the rows of each, over which a mean settles
+_DRAWN_WIDER = 2  # the rarest of them then reach the five deviations that the level tests allow
 _SHIFT_MARGIN = 0.6  # of a level's margin for drift, since healthy levels also move in steps
 
 
@@ -45,6 +49,7 @@ class Levels:
     in_order: bool
     symptoms: LevelSymptoms
     baseline: Baseline | None
+    survey: Survey
 
     @classmethod
     def of(cls, survey: Survey, allowance: Allowance) -> "Levels":
@@ -87,7 +92,24 @@ class Levels:
         if baseline:
             runs = [baseline(run, None)[0] for run in runs]
             drifts = np.r_[drifts, _sensor_shares(baseline, _shift_margin(survey))]
-        return cls(operating, runs, drifts, allowance, survey.in_order, symptoms, baseline)
+        return cls(operating, runs, drifts, allowance, survey.in_order, symptoms, baseline, survey)
+
+    def drifted(self, generator: LinearGenerator | None) -> Iterator[Floats]:
+        """Stretches of healthy symptoms, each under an offset that the drift may yet bring.
+
+        They are those of the levels, or else the residuals of a `generator`.
+        """
+        rng = np.random.default_rng(0)  # fixed, since the same data must give the same fit
+        survey, errors = self.survey, np.vstack([run.settled for run in self.held_out])
+        if generator:
+            effects = generator.column_effects()[1][survey.outputs] * survey.scales[:, None]
+        for first in np.linspace(0, len(errors), _DRAWS, endpoint=False, dtype=int):
+            offset = _DRAWN_WIDER * survey.drifts[survey.modes[first]].draw(rng)
+            if generator:
+                yield rng.standard_normal((_DRAWN_ROWS, generator.size)) + offset @ effects
+            else:
+                rows = errors.take(first + np.arange(_DRAWN_ROWS), axis=0, mode="wrap")
+                yield self.symptoms(rows + offset)
 
 
 def _fit_baseline(survey: Survey, runs: list[Deviations]) -> Baseline | None:

@@ -124,3 +124,14 @@ def test_the_brief_look_at_a_long_log_has_rows_enough_for_its_columns(monkeypatc
     X = np.random.default_rng(0).normal(size=(4300, 40))
     X[:, 0] += 3 * np.sin(np.arange(len(X)) / 500)
     assert "drift" in PCADetector(window_length=1).fit(X).operating_points_
+
+
+@pytest.mark.parametrize("accumulator", [None, Ewma()])
+@pytest.mark.parametrize("plant", [lags, grades])
+def test_a_drift_towards_a_known_fault_is_still_no_fault(plant, accumulator):
+    X, t = plant(20_000, 0), np.arange(20_000)
+    y = t % 2000 > 1850
+    X["own"] = np.random.default_rng(1).normal(0, 0.1, len(t)) + t / 16_000 + 0.8 * y
+    X["b"] += 0.2 * y
+    fitted = PCADetector(accumulator=accumulator).fit(X[:8000], y[:8000])
+    assert fitted.predict(X[8000:])[~y[8000:]].mean() < 0.03
