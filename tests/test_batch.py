@@ -73,6 +73,18 @@ def test_a_file_is_parsed_once_if_the_disk_has_room(paths, tmp_path, monkeypatch
     assert not list(tmp_path.iterdir())
 
 
+def test_labels_that_cannot_be_pickled_are_no_obstacle(paths):
+    class Word(str):
+        pass
+
+    def read(path):
+        log = read_log(path)
+        return log.assign(label=pd.Series(map(Word, log["label"]), log.index, object))
+
+    found = fit_logs(PCADetector(window_length=4), paths, label="label", read=read)
+    assert_same_fit(found, fit_joined(PCADetector(window_length=4), paths))
+
+
 def test_a_failed_fit_leaves_no_copy_of_the_logs(paths, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.setattr(tempfile, "tempdir", None)

@@ -119,8 +119,8 @@ def run(args: argparse.Namespace) -> int:
     save(detector, args.output)
     if blind := [logs.columns[j] for j in hardly_watched(detector)]:
         warn(
-            f"the model can hardly watch {listed(blind)}: an offset as wide as the whole healthy "
-            "range would go unseen. A longer log, related sensors or --accumulator may help."
+            f"the model can hardly watch {listed(blind)}: an offset as wide as the usual range "
+            "would go unseen. A longer log, related sensors or --accumulator may help."
         )
     _summarise(args, detector, logs, scores)
     return Exit.OK

@@ -91,22 +91,22 @@ class FaultWatch:
         """Calibrate on held-out healthy ratios, and also return the watch's statistic for them.
 
         The faults that healthy rows ever resemble share the false alarms. None needs a higher limit
-        than one that would do for all of them, unless drift can imitate it: the limits also hold on the
-        `drifted` stretches of healthy symptoms.
+        than one that would do for all of them, unless drift can imitate it: the limits also hold on
+        the `drifted` stretches of healthy symptoms.
         """
         keep, rests = 0.5 ** (1 / halflife) if halflife else 0.0, np.median(healthy, axis=0)
-        means = np.sinh(low_pass(np.arcsinh(healthy), keep, np.arcsinh(rests)))
+
+        def averaged(found: Floats) -> Floats:
+            return np.sinh(low_pass(np.arcsinh(found), keep, np.arcsinh(rests)))
+
+        means = averaged(healthy)
         rises, common = np.zeros(len(rests)), np.quantile(means.max(axis=1), 1 - rate)
         for k in (resembled := np.flatnonzero(means.max(axis=0) > 0)):
             rises[k] = tail_quantile((means[:, k] - rests[k]).clip(min=0), rate / len(resembled))
         if len(means) * rate >= _COUNTABLE:
             rises = np.minimum(rises, common - rests)
-        if later := [
-            low_pass(np.arcsinh(ratios(each)), keep, np.arcsinh(rests)) for each in drifted
-        ]:
-            rises = np.maximum(
-                rises, np.sinh(np.quantile(np.vstack(later), 1 - rate, axis=0)) - rests
-            )
+        if later := [averaged(ratios(stretch)) for stretch in drifted]:
+            rises = np.maximum(rises, np.quantile(np.vstack(later), 1 - rate, axis=0) - rests)
         watch = cls(ratios, keep, rests, rises).scaled(1)
         return watch, watch._largest(means)
 

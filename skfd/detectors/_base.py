@@ -143,7 +143,9 @@ class BaseDetector(
                 fits = self._chain.naming.scores(found.residuals)
                 if found.scores is not None and self._chain.accumulator:
                     fits[found.alarm] = found.scores
-                scores[rows, self._candidates] += fits - fits.max(axis=1, keepdims=True)
+                behind, least = fits.max(axis=1, keepdims=True) - fits, np.spacing(np.abs(margin))
+                # A huge margin would round the difference away.
+                scores[rows, self._candidates] -= np.maximum(behind, (behind > 0) * least[:, None])
         return log.layout.restore(scores[:, 1] if len(self.classes_) == 2 else scores)
 
     def predict_proba(self, X: ArrayLike, groups: ArrayLike | None = None) -> Floats:
@@ -285,7 +287,9 @@ class BaseDetector(
     def _expect(self, log: Log) -> Reading:
         expectation = self._explainer("expected").expectation
         assert expectation is not None
-        return expectation.trusting(log, 0, len(log.values), distrusted(self._findings(log)))
+        return expectation.on(log).trusting(
+            log, 0, len(log.values), distrusted(self._findings(log))
+        )
 
     def _columns_of(self, log: Log) -> list[Any]:
         known = getattr(self, "feature_names_in_", range(self.n_features_in_))

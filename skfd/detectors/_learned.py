@@ -97,7 +97,7 @@ class LearnedDetector(BaseDetector):
             found.append(count(len(operating.modes), "mode") + told)
         if operating and len(operating.basis.curved):
             found.append(f"curved in {named(operating.basis.columns[operating.basis.curved])}")
-        if allowance.drifts.size:
+        if allowance.drifts.size or self._chain.baseline:
             found.append("levels that drift, which get a wide margin")
         if len(allowance.ignored):
             found.append(f"a straight line in {named(allowance.ignored)}, which is ignored")

@@ -1,16 +1,16 @@
 """What each sensor should have read, given all the others."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..decisions import Chain, Decisions, RareWatch
-from ..residuals import Deviations, LinearGenerator, OperatingPoints
+from ..decisions import Chain, ChainState, Decisions, RareWatch
+from ..residuals import BaselineState, Deviations, LinearGenerator, OperatingPoints
 from ..windows import spread_ranges
 from ._idle import Stretch
 
@@ -19,6 +19,7 @@ _SETTLING = 120  # rows before a stretch that filters and accumulators get to ru
 _WILD, _OFFSET = 1e2, 1e4
 N_SAMPLED, _SAMPLED_ROWS = 60, 9000  # stretches, and their rows, that show a fault's course
 OUTSIDE = 0.1  # of an input's standard deviation, from which it is outside its training range
+_MARKS = 1024  # rows between the kept states of a baseline
 _VAGUE = 8  # an estimate this many times noisier than that of a constant offset is of no use
 _BLIND = 0.8  # a sensor's level is unknown if less than this share of an offset shows
 
@@ -52,9 +53,26 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Expectation:
-    """Reads a log through a chain whose residuals are linear in the readings."""
+    """Reads a log through a chain whose residuals are linear in the readings.
+
+    A baseline depends on all of a run, so `baselines` keeps its state before some rows of one log.
+    At an operating point, sensors that are taken `alone` say nothing of each other.
+    """
 
     chain: Chain
+    baselines: Mapping[int, BaselineState | None] = field(default_factory=dict)
+    alone: bool = False
+
+    def on(self, log: Runs) -> "Expectation":
+        """This one, prepared to read any part of `log`."""
+        operating, baseline, state = self.chain.operating, self.chain.baseline, None
+        states: dict[int, BaselineState | None] = {}
+        if operating and baseline:
+            firsts = np.union1d(np.flatnonzero(log.starts), range(0, len(log.starts), _MARKS))
+            for first, stop in pairwise([*firsts.tolist(), len(log.starts)]):
+                states[first] = state = None if log.starts[first] else state
+                state = baseline(operating(log.values[first:stop], None)[0], state)[1]
+        return replace(self, baselines=states)
 
     @property
     def suspects(self) -> Ints:
@@ -70,23 +88,25 @@ class Expectation:
         """The rows `first:stop`, with no regard to the readings in the `blanks`."""
         lead = max(first - self.chain.generator.length - _SETTLING * self._remembers, 0)
         lead = max(lead - (int(self.chain.delays.lags.max()) if self.chain.delays else 0), 0)
+        lead -= lead % _MARKS if self.baselines else 0
         values = log.values[lead:stop].astype(np.float64)
         for blank in blanks:
             values[max(blank.first - lead, 0) : max(blank.last + 1 - lead, 0), blank.column] = (
                 np.nan
             )
+        state = ChainState(baseline=self.baselines[lead]) if self.baselines else None
         parts = [
             Reading(
                 np.arange(rows.start, rows.stop) + lead,
                 found.alarm,
                 *self._judge(values[rows], found),
             )
-            for rows, found in self._plain.scan(values, log.starts[lead:stop])
+            for rows, found in self._plain.scan(values, log.starts[lead:stop], state=state)
         ]
         reading = Reading.join(parts)
         if self.chain.rare:
             self._expect_rare(self.chain.rare, reading, values, log.starts[lead:stop])
-        return Reading._make(field[first - lead :] for field in reading)
+        return Reading._make(each[first - lead :] for each in reading)
 
     def _expect_rare(
         self, rare: RareWatch, reading: Reading, values: Floats, starts: Bools
@@ -130,7 +150,9 @@ class Expectation:
     def _judge(self, values: Floats, found: Decisions) -> tuple[Floats, Floats, Floats]:
         chain, frozen = self.chain, self.chain.frozen
         if chain.operating and found.deviations:
-            expected, band, shares = _at_operating_point(chain.operating, values, found.deviations)
+            expected, band, shares = self._at_operating_point(
+                chain.operating, values, found.deviations
+            )
         else:
             expected = values - found.residuals.values @ self._corrections.T
             expected[~found.decided] = np.nan
@@ -140,6 +162,31 @@ class Expectation:
             expected[:, at], band[:, at] = np.where(frozen.moves > 0, frozen.levels, np.nan), 0
             moved = frozen(values)[:, at] != frozen.levels
             shares[:, at] = moved * (shares.max(axis=1, keepdims=True) + chain.threshold)
+        return expected, band, shares
+
+    def _at_operating_point(
+        self, operating: OperatingPoints, values: Floats, found: Deviations
+    ) -> tuple[Floats, Floats, Floats]:
+        """Each output's mean and spread given the inputs and the other outputs, and its share.
+
+        A level that may be anywhere is expected at its baseline.
+        """
+        errors, spreads = np.empty((2, *found.settled.shape))
+        for k, mode in enumerate(operating.modes):
+            rows, covariance = found.mode == k, mode.covariance
+            precision = mode.whitener.T @ mode.whitener
+            precision = np.diag(1 / np.diag(covariance)) if self.alone else precision
+            own, widened = found.settled[rows], found.beyond[rows, None] * mode.variances
+            errors[rows] = own - own @ precision / np.diag(precision)
+            spreads[rows] = np.sqrt(1 / np.diag(precision) + widened)
+        errors[free := spreads >= _WILD] = np.nan
+        if self.chain.baseline:
+            errors = np.where(free, found.baseline, errors)
+            spreads = np.where(free, np.sqrt(np.diag(self.chain.baseline.covariance)), spreads)
+        root, at = np.sqrt(found.doubt)[:, None], operating.outputs
+        expected, band, shares = values.copy(), np.zeros_like(values), np.zeros_like(values)
+        expected[:, at] = operating.means + operating.scales * (found.predicted + root * errors)
+        band[:, at], shares[:, at] = operating.scales * root * spreads, found.offsets**2
         return expected, band, shares
 
     @cached_property
@@ -177,21 +224,3 @@ class Expectation:
             if visible and correction @ offset > _BLIND and j not in self.chain.frozen.columns:
                 corrections[j] = correction
         return corrections
-
-
-def _at_operating_point(
-    operating: OperatingPoints, values: Floats, found: Deviations
-) -> tuple[Floats, Floats, Floats]:
-    """Each output's mean and spread given the inputs and the other outputs, and its share."""
-    errors, spreads = np.empty((2, *found.settled.shape))
-    for k, mode in enumerate(operating.modes):
-        rows, precision = found.mode == k, mode.whitener.T @ mode.whitener
-        own = found.settled[rows]
-        errors[rows] = own - own @ precision / np.diag(precision)
-        spreads[rows] = np.sqrt(1 / np.diag(precision) + found.beyond[rows, None] * mode.variances)
-    root, at = np.sqrt(found.doubt)[:, None], operating.outputs
-    expected, band, shares = values.copy(), np.zeros_like(values), np.zeros_like(values)
-    known = np.where(spreads < _WILD, found.predicted + root * errors, np.nan)
-    expected[:, at] = operating.means + operating.scales * known
-    band[:, at], shares[:, at] = operating.scales * root * spreads, found.own**2
-    return expected, band, shares

@@ -63,7 +63,8 @@ class Explainer:
     def findings(self, log: Log, statistic: Floats, most: int | None = None) -> list[Finding]:
         """What is wrong with the sensors of a log, given its rows' `statistic`."""
         level = statistic / self.chain.threshold
-        return find_faults(self.expectation, log, level, self.patience, lambda: self._scatter, most)
+        expectation = self.expectation and self.expectation.on(log)
+        return find_faults(expectation, log, level, self.patience, lambda: self._scatter, most)
 
     @cached_property
     def _scatter(self) -> Floats:

@@ -107,7 +107,8 @@ def _describe(expectation: Expectation, log: Runs, span: Finding, wrong: list[St
     """Tell the kind from the sensor's error, over the span and as long again before it."""
     j, stop = span.columns[0], span.last + 1
     begin = max(2 * span.first - stop, 0)
-    wrong = [each for each in wrong if each.column != j] + [Stretch(j, "", 0, stop)]
+    since = span.first if expectation.chain.baseline else 0  # that needs its earlier readings
+    wrong = [each for each in wrong if each.column != j] + [Stretch(j, "", since, stop)]
     edges = np.linspace(begin, stop, min(N_SAMPLED, (stop - begin) // 5) + 1, dtype=int)
     found = expectation.sample(log, begin, stop, wrong)
     readings = log.values[found.rows, j]
@@ -133,6 +134,9 @@ def _describe(expectation: Expectation, log: Runs, span: Finding, wrong: list[St
         first = int(np.clip(ramp.onset, 0, span.first))
         return span._replace(kind="drift", first=first, size=ramp.factor * (stop - ramp.onset))
     size, (rows, errors) = float(table["error"][inside].median()), table.to_numpy().T
+    swing = _MAD * float((table["error"][inside] - size).abs().median())
+    if swing > _NOISY * abs(size):  # too slow to show within a bin, but no offset either
+        return span._replace(kind="noisy", size=swing)
     # Alarms come late, or by chance just before. It begins where half the offset shows for good.
     onset = np.argmin(np.r_[0, np.cumsum(np.sign((errors - size / 2) * size))[:-1]])
     return span._replace(kind="offset", first=int(rows[onset]) if onset else span.first, size=size)

@@ -1,5 +1,6 @@
 """From a file of any format to a table of named columns, whose cells may still be text."""
 
+import os
 from collections.abc import Collection
 from dataclasses import replace
 from json import JSONDecodeError
@@ -48,7 +49,9 @@ def _parquet(source: Path | bytes) -> pd.DataFrame:
     damage = (arrow.ArrowException, OSError, UnicodeError, JSONDecodeError, LookupError, TypeError)
     try:
         with (
-            arrow.OSFile(str(source)) if isinstance(source, Path) else arrow.BufferReader(source)
+            arrow.OSFile(os.fsencode(source))
+            if isinstance(source, Path)
+            else arrow.BufferReader(source)
         ) as opened:
             file = parquet.ParquetFile(opened, pre_buffer=False)
             check_columns(file.metadata.num_columns)

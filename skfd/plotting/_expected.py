@@ -124,7 +124,9 @@ def _draw(ax: Axes, time: Timeline, measured: Floats, expected: Floats, band: Fl
         line(expected, color=COLORS[1], label="expected")
     limits, firsts = ax.get_ylim(), firsts_of(columns)
     low, high = np.fmin.reduceat(expected - band, firsts), np.fmax.reduceat(expected + band, firsts)
-    ax.fill_between(time.x[firsts], low, high, color=COLORS[1], alpha=0.2, lw=0)
+    gaps = 1 + np.flatnonzero(time.starts[firsts[1:]] & (np.diff(columns[firsts]) > 1))
+    x, low, high = (np.insert(each, gaps, np.nan) for each in (time.x[firsts], low, high))
+    ax.fill_between(x, low, high, color=COLORS[1], alpha=0.2, lw=0)
     if not np.isnan(band).all():  # a few unsure rows must not flatten all the others
         usual = float(np.nanmedian(band))
         ax.set_ylim(limits[0] - usual, limits[1] + usual)

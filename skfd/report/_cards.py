@@ -1,6 +1,6 @@
 """A cause of alarms, in one sentence and with the readings behind it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,9 @@ _SENSORS = 3
 _MARGIN, _LEAST_MARGIN = 0.4, 40  # shown before and after: a share of the rows, and the fewest
 _DENSE = 0.2  # the share of a cause's span that its events must fill, for all to be shown at once
 _CLEAR = 2  # standard deviations from which a sensor counts as off
+_MOVED = 3  # the same against its usual level: it then lies outside the band
+_STEADY = 0.8  # of the errors' typical size, that their median must have; a swing is no offset
+_WHOLE = 2 * 10**6  # values in a plot's rows, up to which all of them are read
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,20 @@ class Card:
         """The sensors to show: the wrong ones, then the leading ones."""
         blamed = [j for f in self.cause.faults if f.kind != PROCESS for j in f.columns]
         leading = [*self.cause.events[0].leading, *self.cause.gravest.leading]
-        return list(dict.fromkeys([*blamed, *leading]))[:_SENSORS]
+        return list(dict.fromkeys([*blamed, *(self.moved or leading)]))[:_SENSORS]
+
+    @cached_property
+    def moved(self) -> list[int]:
+        """In a fault of the process, the sensors that are far from their usual level, worst first.
+
+        Against each other, the sensors that stay put would seem as wrong as those that move.
+        """
+        kinds = {fault.kind for fault in self.cause.faults} - {"stuck"}
+        if kinds != {PROCESS} or self._usual is None:
+            return []
+        errors, bands = self._errors(self._usual)
+        far = (errors.abs().median() / bands).dropna().sort_values(ascending=False)
+        return far.index[far > _MOVED].tolist()
 
     @cached_property
     def span(self) -> slice:
@@ -51,16 +67,25 @@ class Card:
         if findings.index.nlevels > 1:
             machines = findings.index.droplevel(-1).to_flat_index()
             rows = rows[machines[rows].isin([machines[self.first]])]
+        if findings.is_mostly_gaps(slice(rows[0], rows[-1] + 1)):  # no margin across them
+            runs = findings.log.starts.cumsum()
+            rows = rows[(runs[rows] >= runs[onset]) & (runs[rows] <= runs[self.last])]
         return slice(int(rows[0]), int(rows[-1]) + 1)
 
     @cached_property
     def reading(self) -> Reading | None:
         """What was expected in those rows, if the detector can tell."""
-        findings, expectation = self.findings, self.findings.explainer.expectation
-        if expectation is None:
-            return None
-        return expectation.sample(
-            findings.log, self.span.start, self.span.stop, distrusted(findings.faults)
+        return self._usual if self.moved else self._read(alone=False)
+
+    @property
+    def caption(self) -> str:
+        if self.reading is None:
+            return "Alarms are shaded."
+        source = "is usual at the operating point" if self.moved else "the other sensors imply"
+        thinned = len(self.reading.rows) < self.span.stop - self.span.start
+        return (
+            f"Alarms are shaded. Expected is what {source}, and a healthy reading stays within its "
+            "band." + " Of so many rows, only evenly spread stretches are drawn." * thinned
         )
 
     @cached_property
@@ -75,14 +100,10 @@ class Card:
         told = [tell_fault(self.findings, fault) for fault in faults[:2]]
         if in_process or not faults:
             off = joined(self._offsets()) if self._offsets() else None
-            names = joined(
-                self.findings.names[j] for j in self.cause.gravest.leading or self.columns
-            )
-            text = (
-                f"Against the other sensors, {off}"
-                if off
-                else f"Look first at {names or 'the plot'}"
-            )
+            leading = self.moved[:_SENSORS] or self.cause.gravest.leading or self.columns
+            names = joined(self.findings.names[j] for j in leading)
+            against = "the usual levels" if self.moved else "the other sensors"
+            text = f"Against {against}, {off}" if off else f"Look first at {names or 'the plot'}"
             last = bool(faults) and faults[0].first <= self.first
             what = "the rest" if last else "this"
             lead = f"No one sensor explains {what}, so look in the process. "
@@ -108,24 +129,37 @@ class Card:
 
     def _offsets(self) -> list[str]:
         """How far the leading sensors are from their expected values, where that is clear."""
-        findings, found = self.findings, self.reading
-        if found is None:
+        if self.reading is None:
             return []
-        rows = (
-            (found.rows >= self.first)
-            & (found.rows <= self.last)
-            & (findings.level[found.rows] > 1)
-        )
-        errors = pd.DataFrame(findings.log.values[found.rows[rows]] - found.expected[rows]).median()
-        bands, wrong = (
-            pd.DataFrame(found.band[rows]).median(),
-            {f.column for f in self.cause.faults},
-        )
+        errors, bands = self._errors(self.reading)
+        sizes, wrong = errors.median(), {fault.column for fault in self.cause.faults}
+        clear = sizes.abs() > np.maximum(_CLEAR * bands, _STEADY * errors.abs().median())
         return [
-            f"{findings.names[j]} reads about {_size(findings, j, errors[j])} {_side(errors[j])}"
+            f"{self.findings.names[j]} reads about {_size(self.findings, j, sizes[j])} "
+            + _side(sizes[j])
             for j in self.columns
-            if abs(errors[j]) > _CLEAR * bands[j] and j not in wrong
+            if clear[j] and j not in wrong
         ]
+
+    def _errors(self, found: Reading) -> tuple[pd.DataFrame, pd.Series]:
+        """The sensors' errors in the alarms in focus, and the usual width of their bands."""
+        focus = (found.rows >= self.first) & (found.rows <= self.last)
+        rows = focus & (self.findings.level[found.rows] > 1)
+        errors = self.findings.log.values[found.rows[rows]] - found.expected[rows]
+        return pd.DataFrame(errors), pd.DataFrame(found.band[rows]).median()
+
+    @cached_property
+    def _usual(self) -> Reading | None:
+        return self._read(alone=True) if self.findings.detector._chain.operating else None
+
+    def _read(self, alone: bool) -> Reading | None:
+        findings, span = self.findings, self.span
+        if findings.expectation is None:
+            return None
+        expectation = replace(findings.expectation, alone=alone)
+        whole = findings.log.values[span].size <= _WHOLE
+        read = expectation.trusting if whole else expectation.sample
+        return read(findings.log, span.start, span.stop, distrusted(findings.faults))
 
 
 def tell_fault(findings: Findings, fault: Finding) -> str:

@@ -16,7 +16,7 @@ def sensors_of(detector: BaseDetector) -> list[str]:
 
 
 def hardly_watched(detector: BaseDetector) -> list[int]:
-    """The outputs on which an offset as wide as their whole healthy range would go unseen."""
+    """The outputs on which an offset as wide as their usual range would go unseen."""
     explainer = detector._explainer()
     if explainer.expectation is None:
         return []

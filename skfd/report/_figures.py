@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from .._typing import Bools
+from .._words import moment
 from ..diagnosis import stretches
 from ..plotting import ExpectedDisplay, StatisticDisplay
 from ..plotting._display import COLORS
@@ -55,6 +56,9 @@ def zoom(card: Card, width: float) -> bytes:
     step = (card.span.stop - card.span.start) // (10 * _COLUMNS) + 1
     rows = np.arange(card.span.start, card.span.stop, step) if reading is None else reading.rows
     index, units = findings.index[rows].get_level_values(-1), findings.readings.units
+    if findings.is_mostly_gaps(card.span):  # lay the runs end to end, each under its first time
+        runs = pd.Series(index).groupby(findings.log.starts.cumsum()[rows])
+        index = pd.MultiIndex.from_arrays([runs.transform("first").map(moment), runs.cumcount()])
     names = [findings.names[j] for j in columns]
     names = [
         f"{name} ({units[name]})" if units.get(name, name) not in name else name for name in names
@@ -66,7 +70,9 @@ def zoom(card: Card, width: float) -> bytes:
         if reading is None
         else (reading.expected[:, columns], reading.band[:, columns])
     )
-    figure = Figure((width, 0.6 + 1.45 * len(columns)), layout="constrained")
+    figure = Figure(
+        (width, (0.6 if index.nlevels == 1 else 1.4) + 1.45 * len(columns)), layout="constrained"
+    )
     axes = list(figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0])
     ExpectedDisplay(*(pd.DataFrame(each, index, names) for each in (measured, *others))).plot(axes)
     inside = np.zeros(len(rows), dtype=bool)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._typing import Bools, Floats
 from ..decisions import EWMA_CEILING, Decisions
 from ..detectors import BaseDetector, group_alarms
-from ..diagnosis import JUMPS, OUTSIDE, Finding
+from ..diagnosis import JUMPS, OUTSIDE, Expectation, Finding
 from ..io._events import Events
 
 _LARGELY = 0.25  # of the readings, beyond the share that training lacked
@@ -231,6 +231,19 @@ class Findings:
         step = clock.sampling.step if clock else 0
         span = times[last] - times[first]
         return span + (pd.Timedelta(seconds=step) if times.dtype.kind in "mM" else type(span)(step))
+
+    def is_mostly_gaps(self, rows: slice) -> bool:
+        """Whether these rows would fill under half of a time axis."""
+        times = self._times[rows]
+        if times.dtype.kind not in "iufmM" or not times.is_monotonic_increasing:
+            return False
+        steps = pd.Series(times).diff().iloc[1:]
+        return bool(steps[self.log.starts[rows][1:]].sum() > steps.sum() / 2)
+
+    @cached_property
+    def expectation(self) -> Expectation | None:
+        """What the sensors should have read in this log, if the detector can tell."""
+        return self.explainer.expectation and self.explainer.expectation.on(self.log)
 
     @cached_property
     def _times(self) -> pd.Index:

@@ -5,7 +5,7 @@ Only the names in `__all__` are public. The others are shared within skfd, and m
 
 from ._allowance import Allowance, Discount
 from ._base import MISFIT_RATE, Generator, Residuals, WhiteGenerator, unknown_energy
-from ._baseline import BASELINE_BLOCKS, Baseline, BaselineState, moves
+from ._baseline import BASELINE_BLOCKS, Baseline, BaselineState, baselines
 from ._delays import Delays
 from ._derived import FINEST, DerivedColumns, resolution
 from ._frozen import FrozenColumns

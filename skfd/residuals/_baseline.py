@@ -11,49 +11,56 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import symmetric_whitener
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from ..windows import shorten, stack_windows
 from ._operating import Deviations
 
 BASELINE_BLOCKS = 8  # their median ignores a fault in up to three of them
 _FEWEST = 3  # blocks, so that the transient at a run's start is outvoted
+_JUMP = 1  # healthy deviation of a move; drift takes many blocks to carry a baseline so far
 
 
 class BaselineState(NamedTuple):
-    """The mean errors in the last blocks, NaN if unknown; and of the `done` rows of the next one,
-    the sums of their errors and the counts of their readings."""
+    """The `means` of the errors in the last blocks, NaN if unknown. The `sums` of the errors and
+    the `counts` of readings in the `done` rows of the next. How far the baseline has `jumped`."""
 
     means: Floats
-    totals: Floats
+    sums: Floats
+    counts: Floats
     done: int
+    jumped: Floats
 
 
-def moves(
+def baselines(
     found: Deviations, block: int, state: BaselineState | None = None
-) -> tuple[Floats, Floats, BaselineState]:
-    """Each error less its baseline, and that baseline: the median of the last blocks' means."""
-    errors, (n, size) = np.where(found.missing, np.nan, found.settled), found.settled.shape
-    means, begun, done = state or (np.full((BASELINE_BLOCKS, size), np.nan), np.zeros((2, size)), 0)
-    read = ~np.isnan(errors)
-    terms = [begun[None], np.stack([np.where(read, errors, 0), read], axis=1), 0 * begun[None]]
-    totals = np.add.reduceat(
-        np.concatenate(terms), np.r_[0, np.arange(block - done + 1, n + 2, block)]
-    )
-    sums, counts = totals[:-1, 0], totals[:-1, 1]
-    means = np.vstack([means, sums / np.where(counts, counts, np.nan)])
+) -> tuple[Floats, Ints, BaselineState]:
+    """The median of the last blocks' mean errors as each block begins, and each row's block."""
+    n, size = found.settled.shape
+    zeros = np.zeros(size)
+    state = state or BaselineState(np.full((BASELINE_BLOCKS, size), np.nan), zeros, zeros, 0, zeros)
+    edges = np.r_[0, np.arange(block - state.done, n + 1, block)]
+
+    def by_block(begun: Floats, rows: Floats) -> Floats:
+        totals = np.add.reduceat(np.vstack([rows, zeros]), edges)  # the last block may be empty
+        totals[0] += begun
+        return totals
+
+    sums = by_block(state.sums, np.where(found.missing, 0, found.settled))
+    counts = by_block(state.counts, 1.0 - found.missing)
+    means = np.vstack([state.means, sums[:-1] / np.where(counts, counts, np.nan)[:-1]])
 
     ordered = np.sort(stack_windows(means, BASELINE_BLOCKS).reshape(-1, BASELINE_BLOCKS, size), 1)
     known = np.sum(~np.isnan(ordered), axis=1, keepdims=True)  # NaN sorts last
     medians = np.take_along_axis(ordered, np.hstack([known - 1, known]) // 2, 1).mean(axis=1)
     medians[known[:, 0] < _FEWEST] = np.nan
-    baseline = medians[np.arange(done, done + n) // block]
-    state = BaselineState(means[-BASELINE_BLOCKS:].copy(), totals[-1].copy(), (done + n) % block)
-    return errors - baseline, baseline, state
+    done = (state.done + n) % block
+    after = BaselineState(means[-BASELINE_BLOCKS:], sums[-1], counts[-1], done, state.jumped)
+    return medians, (state.done + np.arange(n)) // block, after
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """Healthy `moves` from a baseline of blocks of `block` rows have this `covariance`."""
+    """Healthy moves from a baseline of blocks of `block` rows have this `covariance`."""
 
     block: int
     covariance: Floats
@@ -61,11 +68,17 @@ class Baseline:
     def __call__(
         self, found: Deviations, state: BaselineState | None
     ) -> tuple[Deviations, BaselineState]:
-        """Add the `shifts`. A move back towards the training level is a repair, and no shift."""
-        moved, baseline, state = moves(found, self.block, state)
-        unknown = np.isnan(moved)
-        away, back = self._in_tests(moved, unknown), self._in_tests(-baseline, unknown)
-        return found._replace(shifts=away - away.clip(back.clip(max=0), back.clip(min=0))), state
+        """Add the `baseline` and the `shifts`. A repair, which undoes its jumps, is no shift."""
+        medians, blocks, state = baselines(found, self.block, state)
+        steps = np.diff(medians, axis=0, prepend=medians[:1])
+        jumps = np.abs(self._in_tests(steps, np.isnan(steps))).max(axis=1) > _JUMP
+        jumped = state.jumped + np.cumsum(np.nan_to_num(steps) * jumps[:, None], axis=0)
+        baseline = medians[blocks]
+        unknown = found.missing | np.isnan(baseline)
+        moves = self._in_tests(found.settled - baseline, unknown)
+        repair = self._in_tests(-jumped[blocks], unknown)
+        shifts = moves - moves.clip(repair.clip(max=0), repair.clip(min=0))
+        return found._replace(baseline=baseline, shifts=shifts), state._replace(jumped=jumped[-1])
 
     def _in_tests(self, offsets: Floats, unknown: Bools) -> Floats:
         """As the `own` and the `alone` of `Deviations`, side by side."""

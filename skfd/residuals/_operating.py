@@ -26,7 +26,7 @@ class Deviations(NamedTuple):
     the likeliest value for an unknown one, and `energy` is their squared Mahalanobis length. `own`
     is the offset that each sensor shows against all the others, and `alone` its error with no
     regard to them, both in healthy standard deviations. `shifts` has the same two side by side, for
-    the move from any `Baseline`.
+    the errors' move from their `baseline`, if they have one.
     """
 
     predicted: Floats
@@ -39,6 +39,7 @@ class Deviations(NamedTuple):
     beyond: Floats
     mode: Ints
     missing: Bools
+    baseline: Floats
     shifts: Floats
 
     @property
@@ -111,6 +112,7 @@ class Mode:
             beyond,
             np.full(len(errors), number),
             missing,
+            errors[:, :0],
             errors[:, :0],
         )
 

@@ -57,7 +57,12 @@ _STATES = {
         },
     ),
     "baseline_state": Part(
-        residuals.BaselineState, {"means": _ROWS, "totals": array("2, _"), "done": count()}
+        residuals.BaselineState,
+        {
+            "means": _ROWS,
+            "done": count(),
+            **dict.fromkeys(["sums", "counts", "jumped"], array("_")),
+        },
     ),
     "basis_state": Part(
         residuals.BasisState, {"held": array("_"), "filtered": array("_, _"), "unknown": array("_")}

@@ -150,5 +150,6 @@ def straight_columns(values: Floats, starts: Bools) -> Bools:
     for column in np.flatnonzero((steps >= 0).all(axis=0) != (steps <= 0).all(axis=0)):
         own = steps[:, column] / np.abs(steps[:, column]).max()
         line = np.corrcoef(own.cumsum(), np.arange(len(own)))[0, 1] ** 2 > _STRAIGHT
-        marked[column] = line and len(np.unique(own.round(3))) <= 3  # it differs by rounding only
+        even = len(np.unique(own.round(3))) <= 3  # its steps differ by rounding only
+        marked[column] = line and even and np.count_nonzero(own) > 2 * starts.sum()
     return marked

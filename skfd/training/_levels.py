@@ -13,12 +13,13 @@ from ..residuals import (
     Allowance,
     Baseline,
     Deviations,
+    Generator,
     InputBasis,
     LevelSymptoms,
     LinearGenerator,
     Mode,
     OperatingPoints,
-    moves,
+    baselines,
 )
 from ..windows import FEW_ROWS
 from ._regression import N_FOLDS, Ridge, features_of, fold_slices
@@ -94,7 +95,7 @@ class Levels:
             drifts = np.r_[drifts, _sensor_shares(baseline, _shift_margin(survey))]
         return cls(operating, runs, drifts, allowance, survey.in_order, symptoms, baseline, survey)
 
-    def drifted(self, generator: LinearGenerator | None) -> Iterator[Floats]:
+    def drifted(self, generator: Generator | None) -> Iterator[Floats]:
         """Stretches of healthy symptoms, each under an offset that the drift may yet bring.
 
         They are those of the levels, or else the residuals of a `generator`.
@@ -102,6 +103,7 @@ class Levels:
         rng = np.random.default_rng(0)  # fixed, since the same data must give the same fit
         survey, errors = self.survey, np.vstack([run.settled for run in self.held_out])
         if generator:
+            assert isinstance(generator, LinearGenerator)
             effects = generator.column_effects()[1][survey.outputs] * survey.scales[:, None]
         for first in np.linspace(0, len(errors), _DRAWS, endpoint=False, dtype=int):
             offset = _DRAWN_WIDER * survey.drifts[survey.modes[first]].draw(rng)
@@ -122,7 +124,12 @@ def _fit_baseline(survey: Survey, runs: list[Deviations]) -> Baseline | None:
     if survey.basis.size > 1 or survey.modes.any() or not survey.in_order or span < FEW_ROWS:
         return None
     block = int(span / BASELINE_BLOCKS)
-    moved = np.vstack([moves(run, block)[0] for run in runs])
+
+    def moves(run: Deviations) -> Floats:
+        medians, blocks, _ = baselines(run, block)
+        return np.where(run.missing, np.nan, run.settled - medians[blocks])
+
+    moved = np.vstack(list(map(moves, runs)))
     noise = StudentLaw.of(np.nan_to_num(moved[~np.isnan(moved).all(axis=1)]), survey.floor).scatter
     return Baseline(block, noise + _shift_margin(survey))
 

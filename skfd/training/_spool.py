@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from pickle import PicklingError
 from tempfile import TemporaryDirectory
 from typing import TypeVar
 
@@ -32,7 +33,7 @@ class Spool:
         with suppress(OSError):
             return joblib.load(entry, mmap_mode="c")
         made = make(number)
-        with suppress(OSError):
+        with suppress(OSError, PicklingError):
             if shutil.disk_usage(self.folder).free > self.reserve:
                 joblib.dump(made, partial := self.folder / secrets.token_hex(8))
                 partial.replace(entry)

@@ -153,8 +153,12 @@ class BlockMoments:
         return Moments.merge(parts, len(self.pieces[0].mean))
 
     def _variances(self, moments: Moments) -> Floats:
-        """Each column's variance and, in a second row if windows have one, that of its steps."""
-        return np.diag(moments.scatter).reshape(self.length, -1)[:2] / max(moments.count, 1)
+        """Each column's variance and, in a second row if windows have one, that of its steps.
+
+        A column that moves only near the ends of its runs shows that in the later steps alone.
+        """
+        terms = np.diag(moments.scatter).reshape(self.length, -1) / max(moments.count, 1)
+        return np.where(terms[:2] > 0, terms[:2], terms[1:].max(axis=0, initial=0))
 
 
 def window_law(values: Floats, ends: Ints, length: int) -> WindowLaw:

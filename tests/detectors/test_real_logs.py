@@ -1,5 +1,7 @@
 """What real logs do to a fit: other kinds of index, outages, sentinels and odd columns."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from skfd import ParitySpaceDetector, PCADetector
 from skfd.datasets import dc_motor_model, make_dc_motor
 from skfd.metrics import false_alarm_rate, isolation_rate
 from tests.helpers import learned
+from tests.plants import lags, offset
 from tests.residuals.plants import shifted, tanks
 
 X, y = make_dc_motor(magnitude=1, random_state=0)
@@ -121,3 +124,21 @@ def test_a_curved_plant_raises_alarms_without_an_accumulator():
     detector = learned("subspace", ["feed"]).fit(train)
     assert detector.predict(new).mean() < 0.025
     assert detector.predict(shifted(new, "lower", 2)).mean() > 0.9
+
+
+@pytest.mark.parametrize("kind", ["parity", "subspace", "pca"])
+@pytest.mark.parametrize("rows", [2, 8])
+def test_a_switch_that_comes_on_in_the_last_rows_is_no_obstacle(kind, rows):
+    X, new = lags(3000, 0).assign(on=np.arange(3000) >= 3000 - rows), lags(1000, 1).assign(on=0)
+    with warnings.catch_warnings(action="ignore"):  # of so rare a move
+        detector = learned(kind, ["u", "on"]).fit(X)
+    assert detector.predict(new).mean() < 0.03
+    assert detector.predict(offset(new, "b", 1)).mean() > 0.9
+
+
+@pytest.mark.parametrize("reading", [1e7, 2**31, 3.4e38])
+def test_the_scores_agree_with_the_labels_however_wild_a_reading(reading):
+    X = pd.concat([lags(2000, 0), *(offset(lags(300, 1), name, 1) for name in "abc")])
+    y, new = np.repeat(range(4), [2000, 300, 300, 300]), offset(lags(300, 9), "c", reading, 100)
+    detector = ParitySpaceDetector(inputs=["u"], accumulator=skfd.Ewma()).fit(X, y)
+    assert (detector.decision_function(new).argmax(axis=1) == detector.predict(new)).all()

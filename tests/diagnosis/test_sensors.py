@@ -161,3 +161,10 @@ def test_a_sensor_is_blamed_behind_a_dead_time():
     detector = SubspaceIdentifiedDetector(["feed"]).fit(tanks(0, delay=60))
     (found,) = detector.sensor_faults(offset(tanks(1, delay=60), "upper", 1, 2000)).itertuples()
     assert (found.sensor, found.kind, found.size) == ("upper", "offset", pytest.approx(1, rel=0.1))
+
+
+def test_a_slow_swing_is_no_offset():
+    detector, X, sensor = fitted("grades")
+    t = np.arange(len(X))
+    found = detector.sensor_faults(X.assign(b=X["b"] + 3 * np.sin(t / 20) * (t >= ONSET)))
+    assert found[["sensor", "kind"]].to_numpy().tolist() == [[sensor, "noisy"]]

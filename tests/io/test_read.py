@@ -1,4 +1,5 @@
 import gzip
+import os
 import sys
 import warnings
 
@@ -238,6 +239,12 @@ def test_resampling_never_looks_ahead(read):
 
 def test_resampling_does_not_average_labels(read):
     assert_columns(read("time,a,y|1,1,0|2,3,2", resample="5s", label="y"), a=[2], y=[2])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_parquet_whose_name_is_not_utf8(tmp_path):
+    (path := tmp_path / os.fsdecode(b"m\xe4rz.parquet")).write_bytes(make_log().to_parquet())
+    assert_frame_equal(read_log(path), make_log(), check_freq=False)
 
 
 def test_excel_and_parquet(tmp_path):

@@ -72,3 +72,30 @@ def test_the_display_draws_measured_and_expected():
     )
     with pytest.raises(ValueError, match="sensors names .'z'"):
         ExpectedDisplay.from_estimator(detector, X, ["z"])
+
+
+def test_a_fault_in_the_process_names_the_sensors_that_moved():
+    detector, X, _ = fitted("grades")
+    text = str(skfd.make_report(detector, offset(offset(X, "a", 9, 1500), "d", -9, 1500)))
+    assert "look in the process" in text
+    assert sorted(re.findall(r"(\w) reads about [\d.]+ (\w+)", text)) == [
+        ("a", "high"),
+        ("d", "low"),
+    ]
+
+
+def test_a_card_does_not_give_its_axis_to_gaps(monkeypatch):
+    detector, X, _ = fitted("pump")
+    X, shown = offset(X, "head", 0.3, 1000), []
+    X.index += pd.to_timedelta(np.arange(len(X)) // 500 * 30, "D")
+    plot = ExpectedDisplay.plot
+    monkeypatch.setattr(ExpectedDisplay, "plot", lambda *both: shown.append(plot(*both)))
+    assert skfd.make_report(detector, X).html
+    low, high = shown[0].ax_.get_xlim()
+    assert high - low == len(shown[0].measured) >= 2000
+
+
+def test_the_band_breaks_at_a_gap():
+    rows = pd.DataFrame({"a": 1.0}, np.r_[0:100, 300:400])
+    ax = ExpectedDisplay(rows, rows, rows).plot([Figure().subplots()]).ax_
+    assert len(ax.collections[0].get_paths()) == 2

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import skfd
 from skfd import Ewma, PCADetector
-from skfd.residuals import moves
+from skfd.residuals import baselines
 from tests.helpers import learned
 from tests.plants import grades, lags, offset, wandering
 
@@ -81,10 +81,16 @@ def test_but_it_may_not_leave_its_recent_level(missing):
     assert alarms[5000:].mean() < 0.03  # by then the new level is the baseline
 
 
-@pytest.mark.parametrize(("level", "rows"), [(1000, 300), (0, 4000)])
+@pytest.mark.parametrize(("level", "rows"), [(1000, 300), (0, 4000), (-1000, 4000)])
 def test_the_end_of_a_fault_is_no_shift(level, rows):
     X = offset(offset(offset(NEW, "own", level), "own", 50, 3000), "own", -50, 3000 + rows)
     assert detector().predict(X)[3050 + rows : 4000 + rows].mean() < 0.05
+
+
+@pytest.mark.parametrize("size", [10, -10, -30])
+def test_a_shift_counts_also_towards_the_training_level(size):
+    alarms = detector().predict(offset(offset(NEW, "own", 30), "own", size, 3000))
+    assert alarms[3020:3400].mean() > 0.95
 
 
 def test_the_baseline_is_the_median_of_the_last_eight_blocks_means():
@@ -93,7 +99,8 @@ def test_the_baseline_is_the_median_of_the_last_eight_blocks_means():
     found = detector()._chain.operating(X.to_numpy(), None)[0]
     errors = pd.DataFrame(found.settled).mask(X.isna().to_numpy())
     medians = errors.groupby(errors.index // 10).mean().rolling(8, min_periods=3).median()
-    assert_allclose(moves(found, 10)[1], medians.shift().to_numpy().repeat(10, axis=0))
+    own, blocks, _ = baselines(found, 10)
+    assert_allclose(own[blocks], medians.shift().to_numpy().repeat(10, axis=0))
 
 
 @settings(max_examples=8)
@@ -135,3 +142,20 @@ def test_a_drift_towards_a_known_fault_is_still_no_fault(plant, accumulator):
     X["b"] += 0.2 * y
     fitted = PCADetector(accumulator=accumulator).fit(X[:8000], y[:8000])
     assert fitted.predict(X[8000:])[~y[8000:]].mean() < 0.03
+
+
+@pytest.mark.parametrize("size", [50, -5])
+def test_a_walking_sensor_that_jumps_is_named_with_the_size(size):
+    X = offset(offset(NEW[:6000], "own", 30), "own", size, 3000)
+    (found,) = detector().sensor_faults(X).itertuples()
+    assert (found.sensor, found.kind) == ("own", "offset")
+    assert abs(found.start - 3000) <= 5
+    assert found.size == pytest.approx(size, abs=1)  # in 1,000 rows the walk itself moves by 0.3
+    assert (X - detector().expected(X))["own"][3000:3400].mean() == pytest.approx(size, abs=1)
+    assert "drift" in detector().operating_points_
+
+
+def test_a_switch_that_comes_once_a_run_is_no_straight_line():
+    t = np.arange(1500)
+    fitted = PCADetector(window_length=3).fit(lags(1500, 0).assign(on=t % 50 >= 20), groups=t // 50)
+    assert "straight" not in fitted.operating_points_
