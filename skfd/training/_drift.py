@@ -54,11 +54,15 @@ class Drift(NamedTuple):
         sums = np.array([weights[at] @ centred[at] / weights[at].sum() ** 0.5 for at in blocks])
         axes = np.linalg.svd(sums @ whitener, full_matrices=False)[2].T
         courses, directions = centred @ (whitener @ axes), root @ axes
-        shares, variances = _shares(courses)
+        shares, variances, noise = _shares(courses)
         walking = (shares > _DRIFTING) & _is_walk(courses)
-        together = directions * np.sqrt(variances * _margin(shares))
+        # White noise must not narrow the margin, since the tests average it away.
+        between = shares * variances
+        quiet = np.maximum(variances - noise, between) + noise * N_BLOCKS**2 / n
+        margins = np.maximum(variances * _margin(shares), quiet * _margin(between / quiet))
+        together = directions * np.sqrt(margins)
 
-        own_shares, own_variances = _shares(centred)
+        own_shares, own_variances, _ = _shares(centred)
         loose = np.zeros(size)
         if own_shares.max(initial=0) > _LOOSE[0]:
             unexplained = _shares(_unexplained(centred, weights, floor), floor)[0]
@@ -102,8 +106,9 @@ def _without_strays(walks: Floats, root: Floats) -> Floats:
     return walks - strays * (np.square(invert_lower(root) @ strays).sum(axis=0) < _LOOSE[0])
 
 
-def _shares(courses: Floats, floor: Floats | float = 1e-300) -> tuple[Floats, Floats]:
-    """The share of each column's variance that lies between the blocks, and that variance.
+def _shares(courses: Floats, floor: Floats | float = 1e-300) -> tuple[Floats, Floats, Floats]:
+    """The share of each column's variance that lies between the blocks, that variance, and the
+    part of it that is white noise.
 
     The extremes are cut off first, and each block gives its median: a transient is no drift.
     A trend far below the noise will still outgrow it. So where the medians follow a smooth course,
@@ -117,7 +122,8 @@ def _shares(courses: Floats, floor: Floats | float = 1e-300) -> tuple[Floats, Fl
     scatter = np.square(np.diff(medians, axis=0)).sum(axis=0) / (2 * N_BLOCKS)
     smooth = 1 - (scatter + floor) / (between + floor)
     wider = (smooth > _SMOOTH) & (between * _margin(smooth) > variances * _margin(shares))
-    return np.where(wider, smooth, shares), np.where(wider, between, variances)
+    noise = np.square(np.diff(courses, axis=0)).mean(axis=0) / 2 * ~wider
+    return np.where(wider, smooth, shares), np.where(wider, between, variances), noise
 
 
 def _unexplained(rows: Floats, weights: Floats, floor: Floats) -> Floats:

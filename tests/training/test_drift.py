@@ -159,3 +159,13 @@ def test_a_switch_that_comes_once_a_run_is_no_straight_line():
     t = np.arange(1500)
     fitted = PCADetector(window_length=3).fit(lags(1500, 0).assign(on=t % 50 >= 20), groups=t // 50)
     assert "straight" not in fitted.operating_points_
+
+
+def test_noise_does_not_narrow_the_margin_of_a_walk_beneath_it():
+    def false_alarms(seed):
+        X, rng = lags(15_000, seed), np.random.default_rng(seed)
+        X["a"] += rng.normal(0, 0.002, len(X)).cumsum()
+        fitted = learned("subspace", ["u"], window_length=4, accumulator=Ewma()).fit(X[:5000])
+        return fitted.predict(X[5000:]).mean()
+
+    assert np.mean(list(map(false_alarms, range(6)))) < 0.03
