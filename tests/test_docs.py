@@ -37,3 +37,13 @@ def test_commands_run(page, tmp_path, request, monkeypatch):
         with offline_in(tmp_path), open(source or os.devnull, encoding="utf-8") as stdin:
             monkeypatch.setattr("sys.stdin", stdin)
             assert main(shlex.split(arguments)) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]

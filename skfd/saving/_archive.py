@@ -1,4 +1,4 @@
-"""Saved detectors: a zip archive of one JSON document and plain arrays. See docs/saving.md."""
+"""Saved detectors: a zip of one JSON document and plain arrays. See docs/contributing.md."""
 
 import json
 import math
