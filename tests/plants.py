@@ -66,3 +66,19 @@ def wandering(n, seed):
     """`lags` with outliers in c, and a sensor of its own that takes random steps of 0.01."""
     rng, X = np.random.default_rng(seed), lags(n, seed)
     return X.assign(c=X["c"] + rng.standard_t(1.5, n) / 20, own=rng.normal(0, 0.01, n).cumsum())
+
+
+def batches(count, seed):
+    """A vessel that fills, heats to one of two set points, cools and drains. Its stirrer's current
+    has noise 0.05."""
+    rng, rows, level, heat = np.random.default_rng(seed), [], 0.0, 25.0
+    for _ in range(count):
+        target, full = [(70, 80), (85, 60)][rng.integers(2)]
+        for phase in np.repeat(range(5), [20, 80 + rng.integers(10), 30, 20, rng.integers(5, 20)]):
+            level += full / 20 * (int(phase == 0) - int(phase == 3))
+            wanted = target if phase == 1 else 25
+            heat += 0.2 * (wanted - heat)
+            feed, current = (phase == 0) * full, (0 < phase < 3) * level / 10
+            rows.append([wanted, level, heat, 1 + heat**2 / 1e4, feed, current])
+    X = pd.DataFrame(rows, columns=["target", "level", "heat", "pressure", "feed", "current"])
+    return X + rng.normal(0, [0, 0.2, 0.1, 0.003, 0.5, 0.05], X.shape)

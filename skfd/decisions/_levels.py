@@ -41,13 +41,15 @@ class LevelWatch:
     """The largest of the tests, each as a share of its entry in `limits`.
 
     `median` is the healthy rows' energy. The means keep a share `keep` from row to row, which is 0
-    without an accumulator. Unless the rows come `in_order`, each is judged by itself.
+    without an accumulator. Unless the rows come `in_order`, each is judged by itself. Drift
+    sets the `least` limits, whatever the false-alarm rate.
     """
 
     median: float
     keep: float
     in_order: bool
     limits: Floats
+    least: Floats | None = None
 
     @classmethod
     def fit(
@@ -78,12 +80,14 @@ class LevelWatch:
         scales[shifts] = np.maximum(scales[shifts], tails)
         least[shifts] += _SHIFT_SIGMAS**2 * variances[shifts]
         least[0] = (drifts[0] + least[1 : shifts.start].max()) / median
-        watch = replace(watch, limits=np.maximum(_share_out(healthy, scales, size, rate), least))
+        limits = np.maximum(_share_out(healthy, scales, size, rate), least)
+        watch = replace(watch, limits=limits, least=least)
         return watch, np.max(healthy / watch.limits, axis=1)
 
     def scaled(self, factor: float) -> "LevelWatch":
         """With its limits times `factor`."""
-        return replace(self, limits=factor * self.limits)
+        least = 0 if self.least is None else self.least
+        return replace(self, limits=np.maximum(factor * self.limits, least))
 
     @cached_property
     def _ceilings(self) -> Floats:

@@ -15,8 +15,9 @@ from ..training import History, Rows, Training
 from ..windows import FEW_ROWS
 from ._base import BaseDetector
 
-# False alarms on this much more of an update's rows than the rate mean that the plant has changed.
-_CHANGED = 0.1
+# False alarms on this much more of an update's rows than the rate mean that the plant has changed
+# for good. Drift and new set points also give many, so a first change must show in nearly all.
+_FIRST_CHANGE, _LATER_CHANGE = 0.85, 0.1
 
 
 class LearnedDetector(BaseDetector):
@@ -70,7 +71,7 @@ class LearnedDetector(BaseDetector):
                 y, log.layout.n_rows, known, self._history.labelled, self.normal_label
             )
             spread = log.layout.spread(new.classes)
-            changed = self._has_changed(log, spread == 0)
+            changed = self._has_changed(log, spread == 0, self._history.era > 0)
             history = self._remember(self._history, Training.of(log, spread), new, changed)
             labels = [rows.label for rows in history.classes]
             dtype = self.classes_.dtype if self._history.labelled else new.dtype
@@ -116,10 +117,11 @@ class LearnedDetector(BaseDetector):
                 History((Rows(targets.normal),), False), training, targets
             )
 
-    def _has_changed(self, log: Log, healthy: Bools) -> bool:
+    def _has_changed(self, log: Log, healthy: Bools, before: bool) -> bool:
         scan = replace(self._chain, isolator=None).scan(log.values, log.starts)
         alarms = np.concatenate([found.alarm for _, found in scan])[healthy]
-        return bool(alarms.sum() > max((self.false_alarm_rate + _CHANGED) * len(alarms), FEW_ROWS))
+        share = max(self.false_alarm_rate + _LATER_CHANGE, 0 if before else _FIRST_CHANGE)
+        return bool(alarms.sum() > max(share * len(alarms), FEW_ROWS))
 
     def _remember(
         self, history: History, training: Training, targets: Targets, changed: bool = False

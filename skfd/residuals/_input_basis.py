@@ -8,6 +8,8 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..windows import hold, low_pass
 
+_STEPS, _HELD = 30, 40  # of a trial of the inputs, and the rows that each lasts
+
 
 class BasisState(NamedTuple):
     """The last known inputs, the low-passed functions, and each filter's share of guesswork."""
@@ -22,13 +24,13 @@ class Features(NamedTuple):
 
     `unknown` has a column per filter: the share of its value that comes from rows before the
     run's start, or with an input missing. `beyond` is the squared distance of the inputs from
-    their training range, in standard deviations. `known` marks the rows that have every input.
+    their training range, in standard deviations. The `missing` inputs hold their last value.
     """
 
     values: Floats
     unknown: Floats
     beyond: Floats
-    known: Bools
+    missing: Bools
 
     def at(self, rows: Any) -> "Features":
         return Features(*(field[rows] for field in self))
@@ -62,17 +64,26 @@ class InputBasis:
     def size(self) -> int:
         return 1 + self.n_static * (1 + len(self.keeps))
 
-    def __call__(self, rows: Floats, state: BasisState | None) -> tuple[Features, BasisState]:
+    def __call__(
+        self, rows: Floats, state: BasisState | None, weights: Floats | None = None
+    ) -> tuple[Features, BasisState]:
+        """A missing input leaves all of a row unknown to the filters.
+
+        A caller that allows for it while it is missing gives each input's `weights` in that, which
+        then count only once it is back.
+        """
         u: Floats = (rows[:, self.columns] - self.means) / self.scales
-        known = np.count_nonzero(np.isnan(u), axis=1) == 0
-        if not known.all():
+        missing = np.isnan(u)
+        guessed = missing @ (np.ones(len(self.columns)) if weights is None else weights)
+        guessed = guessed.clip(max=1)
+        if missing.any():
             u = hold(u, np.zeros(len(self.columns)) if state is None else state.held)
         values = np.empty((len(u), self.size))
         values[:, 0] = 1
         static = values[:, 1 : 1 + self.n_static] = np.hstack([u, self._bumps(u[:, self.curved])])
 
         # Whether an input is unknown goes through the filters beside the functions.
-        signals: Floats = np.column_stack([static, 1.0 - known])
+        signals: Floats = np.column_stack([static, guessed])
         if state is None:
             filtered = np.tile(np.r_[static[0], 1], (len(self.keeps), 1))
         else:
@@ -84,9 +95,24 @@ class InputBasis:
             first = 1 + (k + 1) * self.n_static
             np.subtract(before[:, :-1], static, out=values[:, first : first + self.n_static])
             unknown[:, k], filtered[k] = before[:, -1], after[-1]
+        if weights is not None:
+            rest = (1 - guessed[:, None]).clip(min=1e-3)
+            unknown = (unknown - guessed[:, None]).clip(min=0) / rest
         beyond = np.square(u - u.clip(self.low, self.high)).sum(axis=1)
         state = BasisState(u[-1], filtered[:, :-1], filtered[:, -1])
-        return Features(values, unknown, beyond, known), state
+        return Features(values, unknown, beyond, missing), state
+
+    def changes(self, k: int) -> Floats:
+        """How far the features of some trial rows are off if input k is held at a wrong value.
+
+        In those, every input steps about its training range.
+        """
+        rng, rows = np.random.default_rng(0), np.zeros((_STEPS * _HELD, self.columns.max() + 1))
+        levels = rng.uniform(self.low, self.high, (_STEPS, len(self.columns)))
+        rows[:, self.columns] = self.means + self.scales * levels.repeat(_HELD, axis=0)
+        true = self(rows, None)[0].values
+        rows[:, self.columns[k]] = self.means[k]
+        return true - self(rows, None)[0].values
 
     def _bumps(self, u: Floats) -> Floats:
         distances = np.square(u).sum(axis=1)[:, None] - 2 * u @ self.centres.T

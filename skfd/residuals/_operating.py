@@ -16,12 +16,15 @@ TAIL_DOF = 4  # of the Student law that rows are weighed by, so that outliers co
 # When the mode is chosen, the worst sensor counts for at most this much energy, or about 7 standard
 # deviations. Otherwise a broken one would lead the row to a broad mode that explains it away.
 _BROKEN = 50
+_WRONG = 5  # times its spread, that a missing input may be off: the error lasts, and so adds up
+_EFFECTS = 8  # directions in which it may move the outputs
 
 
 class Deviations(NamedTuple):
     """How far some rows lie from what their mode expects, with a column per output.
 
-    `predicted` outputs are standardised over the whole log, and NaN where an input is missing. The
+    `predicted` outputs are standardised over the whole log, with what the outputs tell of any
+    missing input. The
     errors' variance is `doubt` times the usual one. `settled` are the errors at a doubt of 1, with
     the likeliest value for an unknown one, and `energy` is their squared Mahalanobis length. `own`
     is the offset that each sensor shows against all the others, and `alone` its error with no
@@ -77,9 +80,16 @@ class Mode:
     covariance: Floats
     variances: Floats
 
-    def __call__(self, features: Features, outputs: Floats, number: int = 0) -> Deviations:
-        predicted = features.values @ self.coefficients
-        predicted[~features.known] = np.nan
+    def __call__(
+        self, features: Features, outputs: Floats, number: int = 0, effects: Floats | None = None
+    ) -> Deviations:
+        """Without the `effects` of a wrong value of each input, a row needs all its inputs."""
+        predicted, partial = features.values @ self.coefficients, features.missing.any(axis=1)
+        if effects is None:
+            predicted[partial] = np.nan
+        else:
+            errors = (outputs - predicted)[partial]
+            predicted[partial] += self._inferred(errors, features.missing[partial], effects)
         errors = outputs - predicted
         doubt = 1 + np.square(features.values @ self.leverage).sum(axis=1)
         doubt += np.sum(features.unknown @ self.settling * features.unknown, axis=1)
@@ -116,6 +126,20 @@ class Mode:
             errors[:, :0],
         )
 
+    def _inferred(self, errors: Floats, missing: Bools, effects: Floats) -> Floats:
+        """The part of the errors that the `missing` inputs can explain.
+
+        Each row of `effects[k]` is an offset to the outputs that input k may bring, with a factor
+        of about 1.
+        """
+        offsets, absent = np.vstack(list(effects)), np.isnan(errors)
+        size, count = errors.shape[1], len(offsets)
+        moves = np.eye(size + count)
+        moves[:size] = self.whitener @ np.c_[np.eye(size), offsets.T]
+        white = np.c_[np.nan_to_num(errors) @ self.whitener.T, np.zeros((len(errors), count))]
+        free = np.c_[absent, missing.repeat(effects.shape[1], axis=1)]
+        return -solve_missing(white, moves, free)[0][:, size:] @ offsets
+
     @cached_property
     def whitener(self) -> Floats:
         return symmetric_whitener(self.covariance)
@@ -138,7 +162,7 @@ class OperatingPoints:
     """Judges each row's standardised `outputs` in its likeliest mode.
 
     If some of the basis' inputs are `tellers`, the mode is instead the one whose row of
-    `settings` lies nearest to them.
+    `settings` lies nearest to them. Unless it `infers` missing inputs, a row needs them all.
     """
 
     basis: InputBasis
@@ -148,11 +172,15 @@ class OperatingPoints:
     modes: tuple[Mode, ...]
     tellers: Ints
     settings: Floats
+    infers: bool = True
 
     def __call__(self, rows: Floats, state: BasisState | None) -> tuple[Deviations, BasisState]:
-        features, state = self.basis(rows, state)
+        infer = self.infers and np.isnan(rows[:, self.basis.columns]).any()
+        effects, weights = self._of_missing_inputs if infer else ([None] * len(self.modes), None)
+        features, state = self.basis(rows, state, weights)
         outputs = (rows[:, self.outputs] - self.means) / self.scales
-        found = [mode(features, outputs, k) for k, mode in enumerate(self.modes)]
+        outputs[features.missing[:, self.tellers].any(axis=1)] = np.nan  # the mode is unknown
+        found = [mode(features, outputs, k, effects[k]) for k, mode in enumerate(self.modes)]
         if len(found) == 1:
             return found[0], state
         if len(self.tellers):
@@ -160,6 +188,21 @@ class OperatingPoints:
         else:
             best = np.argmax([each.likelihood for each in found], axis=0)
         return Deviations.join(found, best * len(rows) + np.arange(len(rows))), state
+
+    @cached_property
+    def _of_missing_inputs(self) -> tuple[list[Floats], Floats]:
+        """Each mode's `effects`, and each input's share in what the filters bring."""
+        changes = np.array([self.basis.changes(k) for k in range(len(self.basis.columns))])
+        filtered, effects, lags = slice(1 + self.basis.n_static, None), [], np.zeros(len(changes))
+        for mode in self.modes:
+            white = mode.coefficients @ mode.whitener.T
+            _, spreads, axes = np.linalg.svd(changes @ white, full_matrices=False)
+            offsets = _WRONG * spreads[..., None] * axes / np.sqrt(changes.shape[1])
+            effects.append(offsets[:, :_EFFECTS] @ np.linalg.inv(mode.whitener).T)
+            lags += mode.share * np.square(changes[..., filtered] @ white[filtered]).sum(
+                axis=(1, 2)
+            )
+        return effects, np.sqrt(lags / (lags.sum() or 1))
 
 
 def nearest(points: Floats, centres: Floats) -> Ints:

@@ -99,6 +99,7 @@ _OPERATING = {
             "modes": sequence(instance(residuals.Mode), "modes"),
             "tellers": positions("tellers", "drivers"),
             "settings": array("modes, tellers"),
+            "infers": FLAG,
         },
         rule=rules.operating_points,
     ),
@@ -142,7 +143,8 @@ _OPERATING = {
             "median": POSITIVE,
             "keep": number(above=-1, most=1),
             "in_order": FLAG,
-            "limits": array("_", positive=True),
+            "limits": array("level_tests", positive=True),
+            "least": array("level_tests") | None,
         },
     ),
     "baseline": Part(

@@ -68,7 +68,11 @@ def _from_version_1(node: Node) -> None:
 
 
 def _from_version_2(node: Node) -> None:
-    """No level had a baseline."""
+    """No level had a baseline, or was tested with an input missing. Least limits were not kept."""
+    if node["type"] == "operating_points":
+        node["fields"]["infers"] = False
+    if node["type"] == "level_watch":
+        node["fields"]["least"] = None
     if node["type"] in ("chain", "chain_state"):
         node["fields"]["baseline"] = None
 

@@ -13,6 +13,7 @@ from ..decisions import (
     SHORT_LOG,
     Accumulator,
     Chain,
+    Cusum,
     FaultRatios,
     FaultWatch,
     LevelWatch,
@@ -41,6 +42,7 @@ class _Budget(NamedTuple):
 
 _FAULTS = 0.4  # the most of the false alarms that the known faults' own tests may take
 _KEPT = 40_000  # healthy statistics kept of each test, which fix rates down to about 1 in 10,000
+_SLOW_TO_CLEAR = 1000  # rows; under Gaussian noise a cumulative sum takes under a tenth of that
 _LINEAR = _Budget(0.5, 0.5, 0.0, EWMA_CEILING)
 # A real plant's next month is less like its log than a held-out block is, so a third is spare.
 _REAL = _Budget(0.2, 0.1, 0.37, 3)
@@ -154,6 +156,8 @@ def calibrate(
     budget, watched = _REAL if levels else _LINEAR, memory and chain.sensors is not None
     share = left * (budget.energy + (0 if watched else budget.sensors))
     chain = _with_threshold(chain, healthy[:, 0], share * rate, accumulator)
+    if isinstance(accumulator, Cusum) and given == "auto":
+        _check_clearing(chain.threshold / (2 * accumulator.drift))
     kept = replace(kept, energy=Tail.of(healthy[:, 0], share))
     if watched and memory:
         share = left * budget.sensors
@@ -198,5 +202,14 @@ def _check_length(healthy: Floats, given: float | str) -> None:
             f"Too few healthy rows ({len(healthy)}) to calibrate an accumulator, so "
             f"false_alarm_rate may not hold. Give at least {SHORT_LOG}, and preferably "
             "thousands.",
+            stacklevel=5,
+        )
+
+
+def _check_clearing(rows: float) -> None:
+    if rows > _SLOW_TO_CLEAR:
+        warnings.warn(
+            "Transients in the healthy rows drive Cusum so high that an alarm can outlast its "
+            f"fault by {rows:,.0f} rows. Use Ewma, which clears in about two half-lives.",
             stacklevel=5,
         )

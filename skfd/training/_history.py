@@ -65,6 +65,11 @@ class History:
     classes: tuple[Rows, ...]
     labelled: bool
 
+    @property
+    def era(self) -> int:
+        """That of the latest healthy rows."""
+        return max((block.era for block in self.classes[0].blocks), default=0)
+
     def add(
         self,
         training: Training,
@@ -78,7 +83,7 @@ class History:
         If the plant has `changed`, they begin an era, which is learned as a way of running. Taken
         for drift, the change would get a margin that hides every fault of its size.
         """
-        era = max((block.era for block in self.classes[0].blocks), default=0) + changed
+        era = self.era + changed
         before = {rows.label: rows for rows in self.classes[1:]} | {labels[0]: self.classes[0]}
         counts = training.rows.sum(axis=0).tolist()
         plans = [

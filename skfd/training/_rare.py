@@ -80,7 +80,7 @@ def fill_between_readings(log: Log, delays: Delays | None, sensors: dict[int, So
         holes = np.isnan(values[:, column])
         features = _features(sensor.basis, everything, holes)
         draws = rng.normal(features.values @ sensor.coefficients, np.sqrt(sensor.variance))
-        values[holes, column] = np.where(features.known, draws, np.nan)
+        values[holes, column] = np.where(features.missing.any(axis=1), np.nan, draws)
     return log.with_rows(values, log.starts)
 
 

@@ -15,6 +15,7 @@ from ._drift import Drift, straight_columns
 from ._modes import MAX_MODES, find_modes
 from ._odd_block import odd_block
 from ._regression import N_FOLDS, choose_basis, features_of, linear_basis
+from ._student import StudentLaw
 
 _ROWS_PER_BLOCK, _ROWS_PER_OUTPUT = 60, 30  # with fewer, any slow plant seems to drift
 _LEAST_VARIANCE = 1e-8  # of a column's own, which keeps exact relations from dominating
@@ -22,6 +23,7 @@ _DISTINCT = 1000  # readings that all differ lie on a grid far finer than that
 _RARE = 0.15  # of the log; a single stretch this short may be a fault that nobody noticed
 _FINE = 1e-4  # of the floor: a slope shows in the mean of many steps, far below one's rounding
 _LINEAR_SIGMAS = 5  # a window's tests see offsets discounted by this many allowed deviations
+_SHARPER = 1.5  # times that modes must be, to beat a curve, which also covers new set points
 # A set point holds still in this share of the rows, and then jumps by this many of its deviations.
 _HOLDING, _JUMP = 0.95, 0.2
 
@@ -73,11 +75,20 @@ class Survey:
                 sample, outputs, y, errors, floor, basis, modes, told, ignored, in_order, eras
             )
 
+        plain = survey(outputs)
         if len(live) == len(outputs) and len(guessed := _set_points(rows, outputs)):
             driven = survey(np.setdiff1d(outputs, guessed))
-            if len(driven.basis.curved):
+            sharper = driven.spread(driven.outputs) / plain.spread(driven.outputs)
+            if len(driven.basis.curved) and (sharper < _SHARPER or not plain.modes.any()):
                 return driven
-        return survey(outputs)
+        return plain
+
+    def spread(self, columns: Ints) -> float:
+        """The typical spread of some outputs' errors within their modes, in any direction."""
+        at = np.isin(self.outputs, columns)
+        laws = [StudentLaw.of(self.errors[rows][:, at], self.floor[at]) for rows in self.members]
+        logs = np.array([np.linalg.slogdet(law.scatter)[1] for law in laws])
+        return float(np.exp(logs[self.modes].mean() / (2 * at.sum())))
 
     @cached_property
     def drifts(self) -> list[Drift]:
