@@ -11,9 +11,10 @@ import numpy as np
 from .._linalg import invert_lower, lower_root
 from .._typing import Floats, Ints
 from ..systems import StateSpaceModel, noise_covariance, parity_basis, toeplitz
-from ..windows import WindowLaw, hold, shorten, stack_windows
+from ..windows import WindowLaw, best_values, hold, shorten, stack_windows
 from ._base import Residuals
 
+_MANY = 100  # windows, from which it pays to work out a map for the values that all of them lack
 _FARTHEST = 1e9  # in residuals: the wild last reading of a dying sensor must not use up the digits
 
 
@@ -81,12 +82,17 @@ class WindowResiduals:
         return self.whitener @ self.mean
 
     @cached_property
+    def _affine(self) -> Floats:
+        """The map from (1, window) to the residual."""
+        return np.r_[-self.offset[None], self.matrix.T]
+
+    @cached_property
     def _blocks(self) -> list[tuple[slice, Floats]]:
-        """The map from (1, window) to slices of the residual, less its trailing rows of zeros.
+        """That map for slices of the residual, each less its trailing rows of zeros.
 
         A triangular matrix then costs only two thirds of a full product.
         """
-        affine = np.r_[-self.offset[None], self.matrix.T]
+        affine = self._affine
         triangular = self.size >= 96 and not affine[-1, : self.size // 2].any()
         edges = np.linspace(0, self.size, 4 if triangular else 2, dtype=int)
         parts = [slice(*pair) for pair in pairwise(edges)]
@@ -114,19 +120,21 @@ class WindowResiduals:
         if not holes.any():
             return Residuals(self._project(joined, len(rows))), recent
 
-        # Any value may stand in for a missing one, but one near the truth loses fewer digits.
-        filled, patchy = joined.copy(), np.flatnonzero(holes.any(axis=0))
-        own, absent = joined[:, patchy], holes[:, patchy]
-        first = own[absent.argmin(axis=0), np.arange(len(patchy))]
-        near = hold(own, np.where(np.isnan(first), self.level[patchy], first))
-        filled[:, patchy] = np.where(absent, near.clip(*(self.level + self._reach)[:, patchy]), own)
-        values = self._project(filled, len(rows))
-        missing, lost = (
-            np.zeros((len(rows), self.matrix.shape[1]), bool),
-            np.zeros(len(rows), np.intp),
-        )
+        missing = np.zeros((len(rows), self.matrix.shape[1]), bool)
         early = len(rows) - len(marks := stack_windows(holes, self.length, bool))
-        missing[early:] = marks
+        missing[early:], lost = marks, np.zeros(len(rows), np.intp)
+        if len(marks) > _MANY and np.array_equal(holes[1:], holes[:-1]):  # dead sensors
+            dead = 1 + np.flatnonzero(marks[0])
+            if (guess := best_values(self._affine, dead)) is not None:
+                lost[early:], values = len(dead), self._project(joined, len(rows), dead, guess)
+                return Residuals(values, None, missing, lost, self.matrix), recent
+
+        # Any value may stand in for a missing one, but one near the truth loses fewer digits.
+        first = joined[holes.argmin(axis=0), np.arange(holes.shape[1])]
+        filled = hold(joined, np.where(np.isnan(first), self.level, first))
+        at = np.divmod(np.flatnonzero(holes), holes.shape[1])
+        filled[at] = filled[at].clip(*(self.level + self._reach)[:, at[1]])
+        values = self._project(filled, len(rows))
         lost[early:] = shorten(values[early:], self.matrix, missing[early:])
         return Residuals(values, None, missing, lost, self.matrix), recent
 
@@ -142,14 +150,19 @@ class WindowResiduals:
         effects = np.linalg.norm(self.matrix, axis=0).reshape(self.length, -1).max(axis=0)
         return np.outer([-_FARTHEST, _FARTHEST], 1 / effects.clip(min=1e-200))
 
-    def _project(self, rows: Floats, count: int) -> Floats:
-        """The residuals of the last `count` rows, which have no NaN."""
+    def _project(
+        self, rows: Floats, count: int, dead: Ints | None = None, guess: Floats | None = None
+    ) -> Floats:
+        """The residuals of the last `count` rows. Any `dead` values come from the map `guess`."""
         windows, residuals = stack_windows(rows, self.length), np.empty((count, self.size))
         early = count - len(windows)
         residuals[:early] = np.nan
         # BLAS needs the windows copied apart anyway, and a column of ones takes the offset along.
         apart = np.empty((len(windows), windows.shape[1] + 1))
         apart[:, 0], apart[:, 1:] = 1, windows
+        if guess is not None:
+            apart[:, dead] = 0
+            apart[:, dead] = apart @ guess
         for columns, block in self._blocks:
             np.matmul(apart[:, : len(block)], block, out=residuals[early:, columns])
         return residuals

@@ -99,7 +99,7 @@ class CleanedLog:
 
         Rows that are not `driven` by inputs from within their run stay as they are.
         """
-        self.values = np.array(self.values, dtype=np.float64)
+        self.values = np.array(self.values, np.float64, order="C")
         self.values[:, cleaning.dead] = 0
         missing = np.isnan(self.values)
         self.usable = np.count_nonzero(missing, axis=1) == 0

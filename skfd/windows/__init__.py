@@ -15,7 +15,7 @@ from ._blocks import (
 from ._filling import fill_in
 from ._glitches import find_glitches
 from ._lags import choose_lags
-from ._missing import hold, shorten, solve_missing
+from ._missing import best_values, hold, shorten, solve_missing
 from ._moments import Moments, WindowLaw, window_moments
 from ._runs import (
     GAP_STEPS,

@@ -15,13 +15,13 @@ _SWEEPS = ((0.01, 0.05), (3, 8))
 
 
 def fill_in(values: Floats, starts: Bools) -> Floats:
-    """A copy of `values` with NaN replaced by plausible draws. Each column must have some value.
+    """`values`, which may be overwritten, with plausible draws for NaN. Each column needs a value.
 
     This is stochastic EM: starting from interpolation, it estimates the law of short windows and
     redraws each row's missing values given its neighbours, in turn. Draws keep the covariances
     right, where best guesses would shrink them.
     """
-    filled, missing, m = np.array(values, np.float64, order="C"), np.isnan(values), values.shape[1]
+    filled, missing, m = np.ascontiguousarray(values, float), np.isnan(values), values.shape[1]
     # Runs are set far apart in time, so that a value at a run's edge comes from its own run.
     time = np.arange(len(values)) + 1e6 * np.cumsum(starts)
     for column, holes in zip(filled.T, missing.T.copy(), strict=True):
@@ -45,12 +45,16 @@ def fill_in(values: Floats, starts: Bools) -> Floats:
         law = window_law(filled, sample, length)
         whitener = invert_lower(law.root)
         # Rotated, the part of the whitened window that its middle row can move has m dimensions.
-        axes, effects = np.linalg.qr(whitener[:, half * m : (half + 1) * m])
-        reading = whitener.T @ axes
+        effects = np.asarray(np.linalg.qr(middle := whitener[:, half * m : (half + 1) * m], "r"))
+        pulls = middle.T @ whitener
+        centres, into_axes = pulls @ law.mean, invert_lower(effects.T).T
         for phase in range(half + 1):  # rows in one phase are not each other's neighbours
             turn = patchy[patchy % (half + 1) == phase]
-            residuals = -rng.standard_normal((len(turn), m)) - law.mean @ reading
-            for chunk in chunks(0, len(turn), length * m):
-                residuals[chunk] += windows[turn[chunk] - length + 1] @ reading
+            slopes = np.zeros((m, len(turn)))  # of the misfit; only a missing value's matters
+            for j, holes in enumerate(missing[turn - half].T):
+                rows = np.flatnonzero(holes)
+                for at in (rows[chunk] for chunk in chunks(0, len(rows), length * m)):
+                    slopes[j, at] = windows[turn[at] - length + 1] @ pulls[j] - centres[j]
+            residuals = slopes.T @ into_axes - rng.standard_normal((len(turn), m))
             filled[turn - half] += solve_missing(residuals, effects, missing[turn - half])[0]
     return filled

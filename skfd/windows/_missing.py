@@ -1,14 +1,15 @@
 """Least squares around missing values."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
 
-_BATCH = 2000  # missing values whose effects are gathered at once, which then stay in the cache
+_BATCH = 1000  # missing values whose effects are gathered at once, which then stay in the cache
 _SHARED = 32  # rows of one pattern, from which a matrix product beats gathering
-_APART = 1e-5  # a Gram determinant above this leaves a plain inverse ten good digits
+_APART = 1e-5  # of a unit vector's square, outside the others' span; it leaves ten good digits
 
 
 def solve_missing(residuals: Floats, effects: Floats, missing: Bools) -> tuple[Floats, Ints]:
@@ -50,6 +51,15 @@ def shorten(
     return lost
 
 
+def best_values(affine: Floats, missing: Ints) -> Floats | None:
+    """For residuals x · affine: the map from an x with zeros at `missing` to the values there that
+    make the residual shortest. None if their effects are too alike to be told apart."""
+    norms = np.linalg.norm(affine[missing], axis=1)
+    units = affine[missing] / np.where(norms, norms, 1)[:, None]
+    inverse, _, passes = _invert((units @ units.T)[None])
+    return -affine @ (inverse[0] @ units).T / norms if passes == 1 else None
+
+
 def _patterns(missing: Bools) -> Iterator[tuple[Ints | slice, Ints]]:
     """Batches of rows that miss equally many values, and which: for each, or once if all alike."""
     if missing.all():
@@ -62,12 +72,14 @@ def _patterns(missing: Bools) -> Iterator[tuple[Ints | slice, Ints]]:
         rows = np.flatnonzero(counts == count)
         at = columns[firsts[rows, None] + np.arange(count)]
         # A sensor that is out leaves the same pattern for many rows.
-        edges = np.flatnonzero(np.r_[True, (at[1:] != at[:-1]).any(axis=1), True])
-        alone = np.ones(len(rows), dtype=bool)
-        for k in np.flatnonzero(np.diff(edges) >= _SHARED):
-            alone[edges[k] : edges[k + 1]] = False
-            yield rows[edges[k] : edges[k + 1]], at[edges[k], None]
-        rows, at, size = rows[alone], at[alone], max(_BATCH // count, 2)
+        edges = np.flatnonzero(np.concatenate([[True], (at[1:] != at[:-1]).any(axis=1), [True]]))
+        if len(shared := np.flatnonzero(edges[1:] - edges[:-1] >= _SHARED)):
+            alone = np.ones(len(rows), dtype=bool)
+            for k in shared:
+                alone[edges[k] : edges[k + 1]] = False
+                yield rows[edges[k] : edges[k + 1]], at[edges[k], None]
+            rows, at = rows[alone], at[alone]
+        size = max(_BATCH // count, 2)
         for first in range(0, len(rows), size):
             yield rows[first : first + size], at[first : first + size]
 
@@ -77,8 +89,10 @@ def _invert(grams: Floats) -> tuple[Floats, Ints | int, int]:
 
     A second pass mends what nearly collinear vectors round away.
     """
-    if np.linalg.det(grams).min() > _APART:
-        return np.linalg.inv(grams), grams.shape[1], 1
+    with suppress(np.linalg.LinAlgError), np.errstate(divide="ignore"):
+        inverses = 1 / grams if grams.shape[1] == 1 else np.linalg.inv(grams)
+        if np.abs(inverses).max() * _APART < 1:
+            return inverses, grams.shape[1], 1
     values, vectors = np.linalg.eigh(grams)
     kept = values > 1e-13
     weights = kept / np.where(kept, values, 1)

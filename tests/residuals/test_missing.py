@@ -5,11 +5,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skfd import Ewma, GLRDetector, ParitySpaceDetector, StepGLRDetector
+from skfd import Ewma, GLRDetector, ParitySpaceDetector, PCADetector, StepGLRDetector
 from skfd.datasets import aircraft_model, dc_motor_model, make_aircraft, make_dc_motor
 from skfd.decisions._statistics import match_chi2
 from skfd.metrics import false_alarm_rate, isolation_rate
 from tests.helpers import LEARNED, learned
+from tests.plants import lags
 
 X, y = make_dc_motor(random_state=0)
 X_new, y_new = make_dc_motor(10_000, 1000, random_state=1)
@@ -123,3 +124,11 @@ def test_a_dying_sensors_wild_last_reading_is_forgotten():
     wild = dead.copy()
     wild[99, 1] = 1e30
     np.testing.assert_allclose(*(detector.score_samples(Z)[102:] for Z in (wild, dead)), rtol=1e-4)
+
+
+@pytest.mark.parametrize("dead", [["a"], ["u", "c"]])
+def test_a_dead_sensor_is_decided_alike_in_bulk_and_row_by_row(dead):
+    detector = PCADetector(window_length=4).fit(lags(3000, 0))
+    X, monitor = lags(300, 1).assign(**dict.fromkeys(dead, np.nan)), detector.monitor()
+    one_by_one = [monitor.update(row).statistic for row in X.to_numpy()]
+    np.testing.assert_allclose(-detector.score_samples(X), one_by_one, rtol=1e-7)
