@@ -265,9 +265,8 @@ class Chain:
                 found = self.step(values[rows], None, starts[rows].cumsum())[0]
                 yield slice(begin, first + rows.stop), found
                 continue
-            for chunk, found, _ in self.resume(
-                values[rows], starts[rows], None if rows.start else state
-            ):
+            before = None if rows.start else state
+            for chunk, found, _ in self.resume(values[rows], starts[rows], before):
                 yield slice(begin + chunk.start, begin + chunk.stop), found
 
     def _takes_many(self, rows: Floats) -> bool:

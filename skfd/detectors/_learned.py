@@ -15,8 +15,8 @@ from ..training import History, Rows, Training
 from ..windows import FEW_ROWS
 from ._base import BaseDetector
 
-# False alarms on this much more of an update's rows than the rate mean that the plant has changed
-# for good. Drift and new set points also give many, so a first change must show in nearly all.
+# The share of an update's healthy rows that must alarm for the plant to have changed for good: the
+# first time, when drift and new set points are likelier causes; and, beyond the rate, after that.
 _FIRST_CHANGE, _LATER_CHANGE = 0.85, 0.1
 
 

@@ -24,12 +24,11 @@ class Deviations(NamedTuple):
     """How far some rows lie from what their mode expects, with a column per output.
 
     `predicted` outputs are standardised over the whole log, with what the outputs tell of any
-    missing input. The
-    errors' variance is `doubt` times the usual one. `settled` are the errors at a doubt of 1, with
-    the likeliest value for an unknown one, and `energy` is their squared Mahalanobis length. `own`
-    is the offset that each sensor shows against all the others, and `alone` its error with no
-    regard to them, both in healthy standard deviations. `shifts` has the same two side by side, for
-    the errors' move from their `baseline`, if they have one.
+    missing input. The errors' variance is `doubt` times the usual one. `settled` are the errors at
+    a doubt of 1, with the likeliest value for an unknown one, and `energy` is their squared
+    Mahalanobis length. `own` is the offset that each sensor shows against all the others, and
+    `alone` its error with no regard to them, both in healthy standard deviations. `shifts` has the
+    same two side by side, for the errors' move from their `baseline`, if they have one.
     """
 
     predicted: Floats
@@ -199,9 +198,8 @@ class OperatingPoints:
             _, spreads, axes = np.linalg.svd(changes @ white, full_matrices=False)
             offsets = _WRONG * spreads[..., None] * axes / np.sqrt(changes.shape[1])
             effects.append(offsets[:, :_EFFECTS] @ np.linalg.inv(mode.whitener).T)
-            lags += mode.share * np.square(changes[..., filtered] @ white[filtered]).sum(
-                axis=(1, 2)
-            )
+            late = changes[..., filtered] @ white[filtered]
+            lags += mode.share * np.square(late).sum(axis=(1, 2))
         return effects, np.sqrt(lags / (lags.sum() or 1))
 
 
