@@ -36,6 +36,11 @@ def invert_lower(lower: Floats) -> Floats:
     return inverse
 
 
+def triangular_basis(rows: Floats) -> Floats:
+    """Orthonormal `rows`, turned so that each ends a column later than the one before."""
+    return np.asarray(np.linalg.qr(rows[:, ::-1], mode="r"))[::-1, ::-1]
+
+
 def triangular_complement(columns: Floats) -> Floats:
     """Orthonormal rows that span all that is orthogonal to k `columns`; row i ends at i + k.
 
@@ -47,7 +52,7 @@ def triangular_complement(columns: Floats) -> Floats:
         stop = min(first + _BLOCK, n)
         part = np.vstack([carried @ columns[:first], columns[first:stop]])
         turn = np.linalg.qr(part, mode="complete")[0].T
-        turn[k:] = np.asarray(np.linalg.qr(turn[k:, ::-1], mode="r"))[::-1, ::-1]
+        turn[k:] = triangular_basis(turn[k:])
         carried, rows[first - k : stop - k, :stop] = np.vsplit(
             np.hstack([turn[:, :k] @ carried, turn[:, k:]]), [k]
         )

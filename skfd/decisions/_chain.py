@@ -247,26 +247,17 @@ class Chain:
         return sensor_surprise(tested, (self._discount or self.generator).latest[:, self.sensors])
 
     def scan(
-        self,
-        values: Floats,
-        starts: Bools,
-        first: int = 0,
-        stop: int | None = None,
-        state: ChainState | None = None,
+        self, values: Floats, starts: Bools, first: int = 0, stop: int | None = None
     ) -> Iterator[tuple[slice, Decisions]]:
-        """Decide the rows `first:stop` of a log, a chunk at a time, afresh in each run.
-
-        The first rows follow any `state`.
-        """
+        """Decide the rows `first:stop` of a log, a chunk at a time, afresh in each run."""
         values, starts = values[first:stop], starts[first:stop]
         for rows, many in bundles(starts, self.generator.length * values.shape[1]):
             begin = first + rows.start
-            if many and state is None and self._takes_many(values[rows]):
+            if many and self._takes_many(values[rows]):
                 found = self.step(values[rows], None, starts[rows].cumsum())[0]
                 yield slice(begin, first + rows.stop), found
                 continue
-            before = None if rows.start else state
-            for chunk, found, _ in self.resume(values[rows], starts[rows], before):
+            for chunk, found, _ in self.resume(values[rows], starts[rows], None):
                 yield slice(begin + chunk.start, begin + chunk.stop), found
 
     def _takes_many(self, rows: Floats) -> bool:

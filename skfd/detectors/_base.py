@@ -27,7 +27,7 @@ from .._parameters import check_choice, check_count, check_number
 from .._threads import threads_for
 from .._typing import Floats
 from ..decisions import Accumulator, Chain, Decisions
-from ..diagnosis import Explainer, Finding, Reading, distrusted
+from ..diagnosis import Expectation, Explainer, Finding, Reading, distrusted
 from ..logs import Classes, Clock, Log, Targets, require_labels
 from ..training import Calibration, Design, LearnedFaults, Training, calibrate
 from ._docs import filled_in
@@ -241,7 +241,8 @@ class BaseDetector(
         lists those in which it shows.
         """
         log = self._read(X, groups)
-        return tabulate_findings(log, self._findings(log), self._columns_of(log))
+        expectation = self._explainer("sensor_faults").expectation_on(log)
+        return tabulate_findings(log, self._findings(log, expectation), self._columns_of(log))
 
     def sensitivity(self) -> pd.Series:
         """Return, per sensor, the smallest lasting offset that raises an alarm in 90% of rows.
@@ -279,17 +280,15 @@ class BaseDetector(
         check_is_fitted(self)
         return explainer_of(self, needed_for)
 
-    def _findings(self, log: Log) -> list[Finding]:
-        explainer = self._explainer("sensor_faults")
+    def _findings(self, log: Log, expectation: Expectation | None) -> list[Finding]:
         statistics = [found.statistic for _, found in self._scan(log, isolate=False)]
-        return explainer.findings(log, np.concatenate(statistics))
+        return self._explainer().findings(log, expectation, np.concatenate(statistics))
 
     def _expect(self, log: Log) -> Reading:
-        expectation = self._explainer("expected").expectation
+        expectation = self._explainer("expected").expectation_on(log)
         assert expectation is not None
-        return expectation.on(log).trusting(
-            log, 0, len(log.values), distrusted(self._findings(log))
-        )
+        faults = distrusted(self._findings(log, expectation))
+        return expectation.trusting(log, 0, len(log.values), faults)
 
     def _columns_of(self, log: Log) -> list[Any]:
         known = getattr(self, "feature_names_in_", range(self.n_features_in_))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import eigsh
 
-from .._linalg import invert_lower, lower_root, triangular_complement
+from .._linalg import invert_lower, lower_root, triangular_basis, triangular_complement
 from .._parameters import check_count, check_number
 from .._threads import one_thread
 from .._typing import Floats
@@ -124,8 +124,7 @@ def _minor_components(law: WindowLaw, scale: Floats, count: int) -> Floats:
         with one_thread():  # or scipy's threads would go on spinning beside numpy's
             leading = eigsh(covariance, count, v0=np.cos(np.arange(len(scale))))[1]
         return triangular_complement(leading)
-    minor = np.linalg.eigh(covariance)[1].T[::-1][count:]
-    return np.asarray(np.linalg.qr(minor[:, ::-1], mode="r"))[::-1, ::-1]
+    return triangular_basis(np.linalg.eigh(covariance)[1].T[::-1][count:])
 
 
 def _count_wanted(wanted: float, law: WindowLaw, scale: Floats) -> int:

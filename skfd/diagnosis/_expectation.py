@@ -94,18 +94,23 @@ class Expectation:
             values[max(blank.first - lead, 0) : max(blank.last + 1 - lead, 0), blank.column] = (
                 np.nan
             )
-        state = ChainState(baseline=self.baselines[lead]) if self.baselines else None
+        starts = log.starts[lead:stop]
+        decided = (
+            self._plain.resume(values, starts, ChainState(baseline=self.baselines[lead]))
+            if self.baselines
+            else self._plain.scan(values, starts)
+        )
         parts = [
             Reading(
                 np.arange(rows.start, rows.stop) + lead,
                 found.alarm,
                 *self._judge(values[rows], found),
             )
-            for rows, found in self._plain.scan(values, log.starts[lead:stop], state=state)
+            for rows, found, *_ in decided
         ]
         reading = Reading.join(parts)
         if self.chain.rare:
-            self._expect_rare(self.chain.rare, reading, values, log.starts[lead:stop])
+            self._expect_rare(self.chain.rare, reading, values, starts)
         return Reading._make(each[first - lead :] for each in reading)
 
     def _expect_rare(

@@ -60,10 +60,15 @@ class Explainer:
     def patience(self) -> Patience:
         return Patience.of(self.habits, self.names, self.inputs)
 
-    def findings(self, log: Log, statistic: Floats, most: int | None = None) -> list[Finding]:
-        """What is wrong with the sensors of a log, given its rows' `statistic`."""
+    def expectation_on(self, log: Log) -> Expectation | None:
+        """The `expectation`, prepared to read any part of `log`."""
+        return self.expectation and self.expectation.on(log)
+
+    def findings(
+        self, log: Log, expectation: Expectation | None, statistic: Floats, most: int | None = None
+    ) -> list[Finding]:
+        """What is wrong with a log's sensors, given the `expectation` on it and its `statistic`."""
         level = statistic / self.chain.threshold
-        expectation = self.expectation and self.expectation.on(log)
         return find_faults(expectation, log, level, self.patience, lambda: self._scatter, most)
 
     @cached_property

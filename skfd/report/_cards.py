@@ -99,7 +99,7 @@ class Card:
         faults = shown if shown or in_process else faults  # speak of what the plot shows
         told = [tell_fault(self.findings, fault) for fault in faults[:2]]
         if in_process or not faults:
-            off = joined(self._offsets()) if self._offsets() else None
+            off = joined(offsets) if (offsets := self._offsets()) else None
             leading = self.moved[:_SENSORS] or self.cause.gravest.leading or self.columns
             names = joined(self.findings.names[j] for j in leading)
             against = "the usual levels" if self.moved else "the other sensors"

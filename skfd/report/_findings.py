@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._typing import Bools, Floats
 from ..decisions import EWMA_CEILING, Decisions
 from ..detectors import BaseDetector, group_alarms
-from ..diagnosis import JUMPS, OUTSIDE, Expectation, Finding
+from ..diagnosis import JUMPS, OUTSIDE, Finding
 from ..io._events import Events
 
 _LARGELY = 0.25  # of the readings, beyond the share that training lacked
@@ -111,7 +111,10 @@ class Findings:
         self.decided, self.alarms = (
             int(restore(self.found[k]).sum()) for k in ("decided", "alarm")
         )
-        self.faults = self.explainer.findings(self.log, self.found["statistic"], _EXPLAINED)
+        self.expectation = self.explainer.expectation_on(self.log)
+        self.faults = self.explainer.findings(
+            self.log, self.expectation, self.found["statistic"], _EXPLAINED
+        )
         jumps = [fault.stretch for fault in self.faults if fault.kind in JUMPS]
         self.dropouts = [
             j for j in jumps if self.level[j.first : j.last + 1].max() >= rules.min_peak
@@ -239,11 +242,6 @@ class Findings:
             return False
         steps = pd.Series(times).diff().iloc[1:]
         return bool(steps[self.log.starts[rows][1:]].sum() > steps.sum() / 2)
-
-    @cached_property
-    def expectation(self) -> Expectation | None:
-        """What the sensors should have read in this log, if the detector can tell."""
-        return self.explainer.expectation and self.explainer.expectation.on(self.log)
 
     @cached_property
     def _times(self) -> pd.Index:

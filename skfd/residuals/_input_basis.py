@@ -102,17 +102,19 @@ class InputBasis:
         state = BasisState(u[-1], filtered[:, :-1], filtered[:, -1])
         return Features(values, unknown, beyond, missing), state
 
-    def changes(self, k: int) -> Floats:
-        """How far the features of some trial rows are off if input k is held at a wrong value.
+    def changes(self) -> Floats:
+        """For each input, how far some trial rows' features are off if it holds a wrong value.
 
         In those, every input steps about its training range.
         """
         rng, rows = np.random.default_rng(0), np.zeros((_STEPS * _HELD, self.columns.max() + 1))
         levels = rng.uniform(self.low, self.high, (_STEPS, len(self.columns)))
         rows[:, self.columns] = self.means + self.scales * levels.repeat(_HELD, axis=0)
-        true = self(rows, None)[0].values
-        rows[:, self.columns[k]] = self.means[k]
-        return true - self(rows, None)[0].values
+        held = (
+            np.where(np.arange(rows.shape[1]) == column, mean, rows)
+            for column, mean in zip(self.columns, self.means, strict=True)
+        )
+        return self(rows, None)[0].values - [self(each, None)[0].values for each in held]
 
     def _bumps(self, u: Floats) -> Floats:
         distances = np.square(u).sum(axis=1)[:, None] - 2 * u @ self.centres.T

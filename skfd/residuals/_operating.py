@@ -191,7 +191,7 @@ class OperatingPoints:
     @cached_property
     def _of_missing_inputs(self) -> tuple[list[Floats], Floats]:
         """Each mode's `effects`, and each input's share in what the filters bring."""
-        changes = np.array([self.basis.changes(k) for k in range(len(self.basis.columns))])
+        changes = self.basis.changes()
         filtered, effects, lags = slice(1 + self.basis.n_static, None), [], np.zeros(len(changes))
         for mode in self.modes:
             white = mode.coefficients @ mode.whitener.T

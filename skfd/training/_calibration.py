@@ -169,7 +169,7 @@ def calibrate(
     if levels:
         share = left * budget.levels
         tests, sample = LevelWatch.fit(
-            levels.held_out, levels.drifts, memory, share * rate, levels.in_order
+            levels.held_out, levels.drifts, memory, share * rate, levels.survey.in_order
         )
         chain = replace(chain, levels=tests, allowance=levels.allowance, baseline=levels.baseline)
         kept = replace(kept, levels=Tail.of(sample, share))

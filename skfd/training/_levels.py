@@ -47,7 +47,6 @@ class Levels:
     held_out: list[Deviations]
     drifts: Floats
     allowance: Allowance
-    in_order: bool
     symptoms: LevelSymptoms
     baseline: Baseline | None
     survey: Survey
@@ -93,7 +92,7 @@ class Levels:
         if baseline:
             runs = [baseline(run, None)[0] for run in runs]
             drifts = np.r_[drifts, _sensor_shares(baseline, _shift_margin(survey))]
-        return cls(operating, runs, drifts, allowance, survey.in_order, symptoms, baseline, survey)
+        return cls(operating, runs, drifts, allowance, symptoms, baseline, survey)
 
     def drifted(self, generator: Generator | None) -> Iterator[Floats]:
         """Stretches of healthy symptoms, each under an offset that the drift may yet bring.

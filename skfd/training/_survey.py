@@ -78,12 +78,16 @@ class Survey:
         plain = survey(outputs)
         if len(live) == len(outputs) and len(guessed := _set_points(rows, outputs)):
             driven = survey(np.setdiff1d(outputs, guessed))
-            sharper = driven.spread(driven.outputs) / plain.spread(driven.outputs)
-            if len(driven.basis.curved) and (sharper < _SHARPER or not plain.modes.any()):
+            if len(driven.basis.curved) and not plain._beats(driven):
                 return driven
         return plain
 
-    def spread(self, columns: Ints) -> float:
+    def _beats(self, other: "Survey") -> bool:
+        """Whether this one has modes that fit the other's outputs clearly better."""
+        at = other.outputs
+        return bool(self.modes.any()) and other._spread(at) / self._spread(at) >= _SHARPER
+
+    def _spread(self, columns: Ints) -> float:
         """The typical spread of some outputs' errors within their modes, in any direction."""
         at = np.isin(self.outputs, columns)
         laws = [StudentLaw.of(self.errors[rows][:, at], self.floor[at]) for rows in self.members]
