@@ -6,6 +6,7 @@ for each other, which makes code that alternates between them several times slow
 
 import numpy as np
 
+from ._products import triangular_product
 from ._typing import Floats
 
 _BLOCK = 64  # rows, up to which LAPACK is quicker than products of smaller blocks
@@ -27,12 +28,18 @@ def lower_root(rows: Floats) -> Floats:
 
 def invert_lower(lower: Floats) -> Floats:
     """The inverse of a lower-triangular matrix."""
+    return _invert_into(np.zeros(lower.shape), lower)
+
+
+def _invert_into(inverse: Floats, lower: Floats) -> Floats:
     if len(lower) <= _BLOCK:  # an upper-triangular system needs no pivoting, so zeros stay zeros
-        return np.linalg.inv(lower.T).T
-    half, inverse = len(lower) // 2, np.zeros_like(lower)
-    first = inverse[:half, :half] = invert_lower(lower[:half, :half])
-    second = inverse[half:, half:] = invert_lower(lower[half:, half:])
-    inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
+        inverse[:] = np.linalg.inv(lower.T).T
+        return inverse
+    half = len(lower) // 2
+    first = _invert_into(inverse[:half, :half], lower[:half, :half])
+    second = _invert_into(inverse[half:, half:], lower[half:, half:])
+    below = triangular_product(lower[half:, :half], first)
+    inverse[half:, :half] -= triangular_product(second, below)
     return inverse
 
 

@@ -1,10 +1,32 @@
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count, islice
+
+import numpy as np
+import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from skfd._threads import threads_for
+from skfd._threads import side_by_side, threads_for
+
+SIZE = 10**6
 
 
 def threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def where(_=None):
+    return threading.get_ident()
+
+
+@pytest.fixture
+def two_threads():
+    with threadpool_limits(2, "blas"):
+        if threads() != {2}:
+            pytest.skip("threadpoolctl cannot set this BLAS's threads")
+        yield
 
 
 def test_overlapping_fits_restore_the_threads_when_the_last_one_ends():
@@ -15,3 +37,76 @@ def test_overlapping_fits_restore_the_threads_when_the_last_one_ends():
             first.__exit__(None, None, None)
             assert min(threads()) == 1
         assert threads() == before
+
+
+def test_another_thread_than_the_first_can_lift_the_limit():
+    before = threads()
+    with threadpool_limits(2, "blas") as limits:
+        pass
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        # A thread that has ended leaves the limit at two, and no claim on it.
+        setter = threading.Thread(target=threadpool_limits, args=(2, "blas"))
+        setter.start(), setter.join()
+        raised, first, second = threads(), threads_for(5), threads_for(5)
+        one.submit(first.__enter__).result()
+        other.submit(second.__enter__).result()
+        one.submit(first.__exit__, None, None, None).result()
+        other.submit(second.__exit__, None, None, None).result()
+        after = threads()
+    with limits:
+        pass
+    assert (after, threads()) == (raised, before)
+
+
+def test_work_runs_at_once_with_one_blas_thread_and_returns_in_order(two_threads):
+    together = threading.Barrier(2, timeout=60)
+
+    def work(k):
+        together.wait()
+        return k, min(threads())
+
+    assert list(side_by_side(work, range(8), SIZE)) == [(k, 1) for k in range(8)]
+    assert threads() == {2}
+
+
+def test_a_limit_of_one_thread_is_kept():
+    with threadpool_limits(1, "blas"):
+        assert set(side_by_side(where, range(8), SIZE)) == {where()}
+
+
+@pytest.mark.parametrize("size", [100, 10**9])
+def test_tiny_and_huge_work_stays_on_the_callers_thread(two_threads, size):
+    assert set(side_by_side(where, range(8), size)) == {where()}
+
+
+def test_work_within_work_starts_no_more_threads(two_threads):
+    def inner(_):
+        return set(side_by_side(where, range(4), SIZE)) == {where()}
+
+    assert all(side_by_side(inner, range(4), SIZE))
+
+
+def test_only_a_few_items_are_begun_ahead_and_stopping_early_cleans_up(two_threads):
+    items, running = count(), threading.active_count()
+    assert list(islice(side_by_side(abs, items, SIZE), 3)) == [0, 1, 2]
+    assert next(items) < 10
+    assert (threads(), threading.active_count()) == ({2}, running)
+
+
+def test_errors_and_numpys_error_state_cross_the_threads(two_threads):
+    with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
+        list(side_by_side(lambda k: np.ones(1) / k, [1, 2, 0, 3], SIZE))
+    assert threads() == {2}
+
+
+def test_work_goes_on_in_a_thread_that_outlives_the_main_one():
+    program = f"""
+import threading, numpy, threadpoolctl
+from skfd._threads import side_by_side
+def late():
+    threading.main_thread().join()
+    with threadpoolctl.threadpool_limits(2):
+        print(list(side_by_side(abs, range(-3, 0), {SIZE})))
+threading.Thread(target=late).start()
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[3, 2, 1]\n"

@@ -28,7 +28,7 @@ from ..residuals import (
     Residuals,
     WindowResiduals,
 )
-from ..windows import ages_in, bundles, chunks
+from ..windows import Piece, ages_in, chunks, cut_log, in_pieces
 from ._accumulators import FittedAccumulator
 from ._contributions import Reconstruction
 from ._fault_tests import FaultWatch
@@ -251,14 +251,35 @@ class Chain:
     ) -> Iterator[tuple[slice, Decisions]]:
         """Decide the rows `first:stop` of a log, a chunk at a time, afresh in each run."""
         values, starts = values[first:stop], starts[first:stop]
-        for rows, many in bundles(starts, self.generator.length * values.shape[1]):
-            begin = first + rows.start
-            if many and self._takes_many(values[rows]):
+        width = self.generator.length * values.shape[1]
+
+        def decide(piece: Piece) -> Iterator[tuple[slice, Decisions]]:
+            rows, begin = piece.rows, first + piece.rows.start
+            if piece.many and self._takes_many(values[rows]):
                 found = self.step(values[rows], None, starts[rows].cumsum())[0]
                 yield slice(begin, first + rows.stop), found
-                continue
-            for chunk, found, _ in self.resume(values[rows], starts[rows], None):
+                return
+            state = self._state_after(values[piece.before]) if piece.lead else None
+            for chunk, found, _ in self.resume(values[rows], starts[rows], state):
                 yield slice(begin + chunk.start, begin + chunk.stop), found
+
+        pieces = cut_log(starts, width, self.generator.length - 1 if self._forgets else None)
+        if isinstance(self.generator, WindowResiduals):
+            return in_pieces(decide, pieces, width)
+        # Filters loop in Python, and a user's functions may not be safe on threads.
+        return (each for piece in pieces for each in decide(piece))
+
+    @property
+    def _forgets(self) -> bool:
+        """Whether a row's decision depends on its window alone."""
+        smoothed = self.faults and self.faults.keep
+        memories = self.accumulator, self.watch, self.operating, self.delays, self.rare, smoothed
+        return isinstance(self.generator, WindowResiduals) and not any(memories)
+
+    def _state_after(self, rows: Floats) -> ChainState:
+        """The state of a chain that `_forgets`, after fewer rows than a window holds."""
+        rows = np.asarray(rows, np.float64)
+        return ChainState(self.frozen(self.derived(rows) if self.derived else rows))
 
     def _takes_many(self, rows: Floats) -> bool:
         """Whether every step can take several runs of these rows at once."""

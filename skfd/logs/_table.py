@@ -88,6 +88,12 @@ class Log:
             counts[column] = 0 if holes.all() else np.sum(~outages(holes))
         return counts
 
+    def count_holes(self, rows: Bools) -> Ints:
+        """How many of the marked rows lack each column."""
+        m, patchy = self.values.shape[1], rows & ~self.complete
+        holes = np.flatnonzero(np.isnan(self.values)[patchy] if patchy.any() else [])
+        return np.bincount(holes % m, minlength=m)
+
     def require_order(self) -> None:
         """Refuse rows that are not in time order, and warn if they may mix several machines."""
         if self.layout.disorder:
@@ -201,7 +207,7 @@ class Log:
 def _complete_rows(values: Floats, names: tuple[str, ...] | None) -> Bools:
     """Mark the rows without NaN, and refuse infinities."""
     with np.errstate(invalid="ignore", over="ignore"):
-        complete = np.isfinite(values @ np.ones(values.shape[1], values.dtype))
+        complete = np.isfinite(np.einsum("ij->i", values))  # BLAS would leave threads spinning
     if not complete.all() and any(
         np.isinf(values[at]).any() for at in chunks(0, len(values), values.shape[1])
     ):

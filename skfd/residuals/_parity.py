@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
 
 from .._linalg import invert_lower, lower_root
+from .._products import Banded, triangular_product
+from .._threads import unlocked_property
 from .._typing import Floats, Ints
 from ..systems import StateSpaceModel, noise_covariance, parity_basis, toeplitz
-from ..windows import WindowLaw, best_values, hold, shorten, stack_windows
+from ..windows import WindowLaw, best_values, hold, padded_windows, shorten, stack_windows
 from ._base import Residuals
 
 _MANY = 100  # windows, from which it pays to work out a map for the values that all of them lack
@@ -36,7 +36,7 @@ class WindowResiduals:
     @classmethod
     def from_law(cls, projection: Floats, law: WindowLaw) -> "WindowResiduals":
         """Whiten with the mean and covariance that the data gives the residual."""
-        root = lower_root(projection @ law.root)
+        root = lower_root(triangular_product(projection, law.root))
         return cls(law.length, projection, projection @ law.mean, root, law.mean[: law.n_columns])
 
     @classmethod
@@ -67,37 +67,28 @@ class WindowResiduals:
         """Number of residuals."""
         return len(self.projection)
 
-    @cached_property
+    @unlocked_property
     def whitener(self) -> Floats:
         return invert_lower(self.root)
 
-    @cached_property
+    @unlocked_property
     def matrix(self) -> Floats:
         """The projection, whitened."""
-        return self.whitener @ self.projection
+        return triangular_product(self.whitener, self.projection)
 
-    @cached_property
+    @unlocked_property
     def offset(self) -> Floats:
         """The mean, whitened."""
         return self.whitener @ self.mean
 
-    @cached_property
+    @unlocked_property
     def _affine(self) -> Floats:
         """The map from (1, window) to the residual."""
         return np.r_[-self.offset[None], self.matrix.T]
 
-    @cached_property
-    def _blocks(self) -> list[tuple[slice, Floats]]:
-        """That map for slices of the residual, each less its trailing rows of zeros.
-
-        A triangular matrix then costs only two thirds of a full product.
-        """
-        affine = self._affine
-        triangular = self.size >= 96 and not affine[-1, : self.size // 2].any()
-        edges = np.linspace(0, self.size, 4 if triangular else 2, dtype=int)
-        parts = [slice(*pair) for pair in pairwise(edges)]
-        used = [np.flatnonzero(affine[:, part].any(axis=1)).max(initial=0) + 1 for part in parts]
-        return [(part, affine[:rows, part].copy()) for part, rows in zip(parts, used, strict=True)]
+    @unlocked_property
+    def _banded(self) -> Banded:
+        return Banded(self._affine)
 
     @property
     def latest(self) -> Floats:
@@ -144,7 +135,7 @@ class WindowResiduals:
         residuals.values[ages < self.length - 1] = np.nan
         return residuals
 
-    @cached_property
+    @unlocked_property
     def _reach(self) -> Floats:
         """How far below and above its level a column's stand-in for a missing value may lie."""
         effects = np.linalg.norm(self.matrix, axis=0).reshape(self.length, -1).max(axis=0)
@@ -154,17 +145,13 @@ class WindowResiduals:
         self, rows: Floats, count: int, dead: Ints | None = None, guess: Floats | None = None
     ) -> Floats:
         """The residuals of the last `count` rows. Any `dead` values come from the map `guess`."""
-        windows, residuals = stack_windows(rows, self.length), np.empty((count, self.size))
+        windows, residuals = padded_windows(rows, self.length), np.empty((count, self.size))
         early = count - len(windows)
         residuals[:early] = np.nan
-        # BLAS needs the windows copied apart anyway, and a column of ones takes the offset along.
-        apart = np.empty((len(windows), windows.shape[1] + 1))
-        apart[:, 0], apart[:, 1:] = 1, windows
         if guess is not None:
-            apart[:, dead] = 0
-            apart[:, dead] = apart @ guess
-        for columns, block in self._blocks:
-            np.matmul(apart[:, : len(block)], block, out=residuals[early:, columns])
+            windows[:, dead] = 0
+            windows[:, dead] = windows @ guess
+        self._banded.after(windows, residuals[early:])
         return residuals
 
     def column_effects(self) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby, pairwise
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, ndimage
 
+from .._threads import side_by_side
 from .._typing import Bools, Floats, Ints
 from ..decisions import Chain, Decisions
 from ..logs import Log
@@ -127,7 +129,7 @@ class CleanedLog:
         """The length of each healthy stretch, the glitches, and each column's healthy readings."""
         last = (self.ages > 0) & (np.r_[self.ages[1:], 0] <= self.ages)
         healthy = self.classes == 0
-        holes = np.isnan(self.log.values[healthy & ~self.log.complete]).sum(axis=0)
+        holes = self.log.count_holes(healthy)
         return self.ages[last], self.glitches, healthy.sum() - holes
 
     def healthy_rows(self) -> Bools:
@@ -148,21 +150,20 @@ class CleanedLog:
             wanted[ends[first] : ends[stop - 1] + 1] = True
         rows = np.flatnonzero(wanted & (self.classes == 0))
         starts = self.starts[rows] | (np.diff(rows, prepend=-2) > 1)
-        logged = self.logged[rows].astype(np.float64)
-        return Sample(
-            self.values[rows].astype(np.float64), logged, starts, self.ages[rows] > 0, rows
-        )
+        values = np.asarray(self.values[rows], np.float64)
+        logged = values if self.logged is self.values else np.asarray(self.logged[rows], np.float64)
+        return Sample(values, logged, starts, self.ages[rows] > 0, rows)
 
     def moments(self, length: int, ranges: list[tuple[int, int, int]]) -> list[tuple[int, Moments]]:
         """Each tag, with the moments of the healthy windows in its ranges (tag, first, stop)."""
         ends = np.flatnonzero(self.ages >= length)
-        return [
-            (
-                tag,
-                window_moments(self.values, np.concatenate([ends[a:b] for _, a, b in own]), length),
-            )
+        pieces = {
+            tag: np.concatenate([ends[a:b] for _, a, b in own])
             for tag, own in groupby(ranges, key=itemgetter(0))
-        ]
+        }
+        summarise = partial(window_moments, self.values, length=length)
+        size = max(map(len, pieces.values())) * length * self.values.shape[1]
+        return list(zip(pieces, side_by_side(summarise, pieces.values(), size), strict=True))
 
     def excerpts(self, ranges: list[tuple[int, int, int, int]]) -> list[tuple[int, int, Excerpt]]:
         """For each (class, tag, first, stop), those rows of the class as they were logged."""
@@ -222,4 +223,4 @@ def _with_doubt(residuals: Residuals) -> Moments:
         return moments
     hidden = linalg.orth(residuals.effects[:, residuals.missing.all(axis=0)], rcond=1e-7)
     doubt = np.trace(moments.mean_square_about(0 * moments.mean)) / max(hidden.shape[1], 1)
-    return replace(moments, scatter=moments.scatter + moments.count * doubt * hidden @ hidden.T)
+    return replace(moments, spread=moments.scatter + moments.count * doubt * hidden @ hidden.T)

@@ -13,6 +13,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._threads import side_by_side
 from .._typing import Bools, Floats, Ints
 from ..decisions import Chain
 from ..logs import Log
@@ -194,7 +195,9 @@ class Training:
     def sample(self, most: int, stretches: int) -> Sample:
         """The healthy rows or, if there are more than `most`, evenly spread stretches of them."""
         ranges = [(0, *each) for each in spread_ranges(self.n_windows(1), most, stretches)]
-        parts = self._run(self._share(CleanedLog.sample, 1, ranges))
+        parts = list(self._run(self._share(CleanedLog.sample, 1, ranges)))
+        if len(parts) == 1:
+            return parts[0]
         return Sample(*map(np.concatenate, zip(*parts, strict=True)))
 
     def eras_of(self, sample: Sample) -> Ints:
@@ -230,22 +233,31 @@ class Training:
         return replace(blocks, free=wandering_directions(sample.law, drifting))
 
     def held_out(
-        self, length: int, fold: Callable[[int], Chain], most: int, measure: Measure = statistics
+        self,
+        length: int,
+        fold: Callable[[int], Chain],
+        most: int,
+        measure: Measure = statistics,
+        threads: bool = False,
     ) -> Floats:
         """A `measure` of up to `most` healthy windows, by chains fitted without their block.
 
         The blocks are those of `moments(length)`. The result has a row per window, in time order.
+        With `threads`, several folds may be fitted and run at once.
         """
-        edges = block_edges(self.n_windows(length)).tolist()
+        edges, width = block_edges(self.n_windows(length)).tolist(), length * self.n_columns
 
-        def tasks() -> Iterator[Task]:
-            for k, low in enumerate(edges[:-1]):
-                sample = spread_ranges(edges[k + 1] - low, most // N_BLOCKS, stretches=4)
-                ranges = [(k, low + first, low + stop) for first, stop in sample]
-                job = partial(CleanedLog.measure, chain=fold(k), measure=measure)
-                yield from self._share(job, length, ranges)
+        def tasks(k: int) -> Iterator[Task]:
+            sample = spread_ranges(edges[k + 1] - edges[k], most // N_BLOCKS, stretches=4)
+            ranges = [(k, edges[k] + first, edges[k] + stop) for first, stop in sample]
+            job = partial(CleanedLog.measure, chain=fold(k), measure=measure)
+            return self._share(job, length, ranges)
 
-        return np.vstack(list(self._run(tasks())))
+        folds = range(len(edges) - 1)
+        if threads and isinstance(self._runner, InMemory):
+            size = width * max(width, min(most, edges[-1]) // N_BLOCKS // 4)
+            return np.vstack(list(side_by_side(lambda k: next(self._run(tasks(k))), folds, size)))
+        return np.vstack(list(self._run(flatten.from_iterable(map(tasks, folds)))))
 
     def fault_moments(self, chain: Chain) -> list[list[Moments]]:
         """Moments of the residuals in contiguous blocks of each fault's windows."""

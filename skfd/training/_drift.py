@@ -12,7 +12,7 @@ import numpy as np
 
 from .._linalg import invert_lower
 from .._typing import Bools, Floats
-from ..windows import FEW_ROWS, N_BLOCKS, block_edges
+from ..windows import FEW_ROWS, N_BLOCKS, block_edges, by_columns
 from ._student import StudentLaw, weighted_scatter
 
 _DRIFTING = 0.4  # of the variance; a level with less between the parts holds still
@@ -114,16 +114,23 @@ def _shares(courses: Floats, floor: Floats | float = 1e-300) -> tuple[Floats, Fl
     A trend far below the noise will still outgrow it. So where the medians follow a smooth course,
     they may stand in for the rows.
     """
-    courses = np.asfortranarray(courses[:: max(courses.size // _MOST_VALUES, 1)])
-    courses = courses.clip(*np.quantile(courses, [0.05, 0.95], axis=0))
-    medians = np.array([np.median(block, axis=0) for block in np.array_split(courses, N_BLOCKS)])
-    variances, between = courses.var(axis=0) + floor, medians.var(axis=0)
+    courses = courses[:: max(courses.size // _MOST_VALUES, 1)]
+    variances, between, scatter, noise = by_columns(_spreads, courses)
+    variances += floor
     shares = (between / variances).clip(max=1)
-    scatter = np.square(np.diff(medians, axis=0)).sum(axis=0) / (2 * N_BLOCKS)
     smooth = 1 - (scatter + floor) / (between + floor)
     wider = (smooth > _SMOOTH) & (between * _margin(smooth) > variances * _margin(shares))
-    noise = np.square(np.diff(courses, axis=0)).mean(axis=0) / 2 * ~wider
-    return np.where(wider, smooth, shares), np.where(wider, between, variances), noise
+    return np.where(wider, smooth, shares), np.where(wider, between, variances), noise * ~wider
+
+
+def _spreads(courses: Floats) -> Floats:
+    """The variances of the rows and of the blocks' medians, then the white noise in the medians
+    and in the rows."""
+    courses = courses.clip(*np.quantile(courses, [0.05, 0.95], axis=0))
+    medians = np.array([np.median(block, axis=0) for block in np.array_split(courses, N_BLOCKS)])
+    scatter = np.square(np.diff(medians, axis=0)).sum(axis=0) / (2 * N_BLOCKS)
+    noise = np.square(np.diff(courses, axis=0)).mean(axis=0) / 2
+    return np.array([courses.var(axis=0), medians.var(axis=0), scatter, noise])
 
 
 def _unexplained(rows: Floats, weights: Floats, floor: Floats) -> Floats:
@@ -149,12 +156,16 @@ def straight_columns(values: Floats, starts: Bools) -> Bools:
 
     Such a column has shown nothing of how its sensor moves.
     """
-    steps = np.diff(values, axis=0)[~starts[1:]]
-    marked = np.zeros(values.shape[1], dtype=bool)
-    if len(steps) < FEW_ROWS:
+    moved, marked = np.flatnonzero(~starts[1:]), np.zeros(values.shape[1], dtype=bool)
+    if len(moved) < FEW_ROWS:
         return marked
-    for column in np.flatnonzero((steps >= 0).all(axis=0) != (steps <= 0).all(axis=0)):
-        own = steps[:, column] / np.abs(steps[:, column]).max()
+    rises, falls = (
+        compare(values[1:], values[:-1])[moved].all(axis=0)
+        for compare in (np.greater_equal, np.less_equal)
+    )
+    for column in np.flatnonzero(rises != falls):
+        own = np.diff(values[:, column])[moved]
+        own /= np.abs(own).max()
         line = np.corrcoef(own.cumsum(), np.arange(len(own)))[0, 1] ** 2 > _STRAIGHT
         even = len(np.unique(own.round(3))) <= 3  # its steps differ by rounding only
         marked[column] = line and even and np.count_nonzero(own) > 2 * starts.sum()

@@ -181,7 +181,7 @@ class _HeldOut:
             return replace(self.chain, generator=self.learn(self.blocks.fold(k)), sensors=sensors)
 
         self._count = _ALARMS[accumulated] * int(1 / rate + 1)
-        table = self.training.held_out(self.blocks.length, fold, self._count)
+        table = self.training.held_out(self.blocks.length, fold, self._count, threads=True)
         self._usual, self._energy = usual_rows(table[:, 0]), table[:, :1]
         return table if self._usual.all() else table[self._usual]
 
@@ -192,7 +192,9 @@ class _HeldOut:
         taken from the folds.
         """
         measure = partial(_fault_likelihoods, ratios)
-        table = self.training.held_out(self.blocks.length, lambda k: chain, self._count, measure)
+        table = self.training.held_out(
+            self.blocks.length, lambda k: chain, self._count, measure, threads=True
+        )
         return (table + self._energy / 2)[self._usual]
 
 

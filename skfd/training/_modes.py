@@ -5,11 +5,14 @@ slow drift. A broad component then explains faults away, and a narrow one never 
 needs a gap between its sides, and a plant that has crossed that gap more than once.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from .._typing import Bools, Floats, Ints
+from ..windows import by_columns, subset
 from ._student import StudentLaw, weighted_scatter
 
 MAX_MODES = 16
@@ -29,7 +32,7 @@ def find_modes(errors: Floats, runs: Ints, floor: Floats, eras: Ints) -> Ints:
     modes = eras * MAX_MODES
     for k in range(eras.max() + 1):
         rows = eras == k
-        modes[rows] += _divide(errors[rows], runs[rows], floor)
+        modes[rows] += _divide(subset(errors, rows), runs[rows], floor)
     return pd.factorize(modes)[0]
 
 
@@ -61,7 +64,7 @@ def _split(rows: Floats, runs: Ints, floor: Floats, fewest: int) -> Bools | None
     if len(rows) < max(5 * rows.shape[1], 5 * fewest):
         return None
     projections = _projections(rows, floor)
-    gains, cuts = _best_cuts(projections, fewest)
+    gains, cuts = by_columns(partial(_best_cuts, fewest=fewest), projections)
     for best in np.argsort(-gains)[:3]:
         if gains[best] < _PROMISING:
             break
@@ -118,7 +121,7 @@ def _projections(rows: Floats, floor: Floats) -> Floats:
     covariance = centred.T @ centred / len(rows) + np.diag(floor)
     scales = np.sqrt(np.diag(covariance))
     variances, axes = np.linalg.eigh(covariance / np.outer(scales, scales))
-    white = centred / scales @ axes / np.sqrt(variances.clip(min=1e-15))
+    white = centred @ (axes / np.outer(scales, np.sqrt(variances.clip(min=1e-15))))
     kurtosis = np.linalg.eigh(weighted_scatter(white, np.square(white).sum(axis=1) + 1e-300))[1]
     steps = np.diff(white, axis=0)
     slowest = np.linalg.eigh(steps.T @ steps)[1][:, :1]
@@ -127,7 +130,7 @@ def _projections(rows: Floats, floor: Floats) -> Floats:
     )
 
 
-def _best_cuts(projections: Floats, fewest: int) -> tuple[Floats, Floats]:
+def _best_cuts(projections: Floats, fewest: int) -> Floats:
     """For each column, the gain in log-likelihood from its best cut in two, and where that is."""
     ordered, n = np.sort(projections, axis=0), len(projections)
     below = np.arange(fewest, n - fewest + 1)
@@ -136,4 +139,4 @@ def _best_cuts(projections: Floats, fewest: int) -> tuple[Floats, Floats]:
     entropy = special.entr(share) + special.entr(1 - share)
     gains = -np.log((1 - between).clip(min=1e-12)) / 2 - entropy
     best, columns = below[gains.argmax(axis=0)], np.arange(ordered.shape[1])
-    return gains.max(axis=0), (ordered[best - 1, columns] + ordered[best, columns]) / 2
+    return np.array([gains.max(axis=0), (ordered[best - 1, columns] + ordered[best, columns]) / 2])

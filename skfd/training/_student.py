@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import invert_lower
+from .._products import Banded
 from .._typing import Floats
 from ..residuals import TAIL_DOF
+from ..windows import in_chunks
 
 
 class StudentLaw(NamedTuple):
@@ -22,14 +24,19 @@ class StudentLaw(NamedTuple):
         weights = np.ones(len(rows))
         for _ in range(steps):
             mean = weights @ rows / weights.sum()
-            law = cls(mean, weighted_scatter(rows - mean, weights) + np.diag(floor), weights)
+            law = cls(mean, weighted_scatter(rows, weights, mean) + np.diag(floor), weights)
             weights = (TAIL_DOF + len(mean)) / (TAIL_DOF + law.distances(rows))
         return law._replace(weights=weights)
 
     def distances(self, rows: Floats) -> Floats:
         """Each row's squared Mahalanobis distance."""
-        white = (rows - self.mean) @ invert_lower(np.linalg.cholesky(self.scatter)).T
-        return np.einsum("ij,ij->i", white, white)
+        whitener = Banded(invert_lower(np.linalg.cholesky(self.scatter)).T)
+
+        def distances(at: slice) -> Floats:
+            white = whitener.after(rows[at] - self.mean)
+            return np.einsum("ij,ij->i", white, white)
+
+        return np.concatenate([[], *in_chunks(distances, len(rows), 2 * len(self.mean))])
 
     def gaussian_density(self, rows: Floats) -> Floats:
         """As `log_density`, for the Gaussian law of this centre and scatter."""
@@ -41,7 +48,13 @@ class StudentLaw(NamedTuple):
         return -(misfit + np.linalg.slogdet(self.scatter)[1]) / 2
 
 
-def weighted_scatter(rows: Floats, weights: Floats) -> Floats:
-    """The weighted mean of row rowᵀ."""
-    scaled = rows * np.sqrt(weights / weights.sum())[:, None]
-    return scaled.T @ scaled
+def weighted_scatter(rows: Floats, weights: Floats, centre: Floats | float = 0) -> Floats:
+    """The weighted mean of (row - centre)(row - centre)ᵀ."""
+    roots, m = np.sqrt(weights / weights.sum())[:, None], rows.shape[1]
+
+    def scatter(at: slice) -> Floats:
+        scaled = rows[at] - centre
+        scaled *= roots[at]
+        return scaled.T @ scaled
+
+    return sum(in_chunks(scatter, len(rows), m), np.zeros((m, m)))

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from .._typing import Floats, Ints
 from ..residuals import Allowance, InputBasis, nearest
-from ..windows import FEW_ROWS, N_BLOCKS
+from ..windows import FEW_ROWS, N_BLOCKS, subset
 from ._cleaned_log import Sample
 from ._drift import Drift, straight_columns
 from ._modes import MAX_MODES, find_modes
@@ -57,7 +57,10 @@ class Survey:
         No mode spans two of the usable rows' `eras`.
         Unless later rows will come `in_order`, nothing is expected of a row from earlier ones.
         """
-        rows, whole = sample.values[sample.usable], sample.usable & np.roll(sample.usable, 1)
+        rows, whole = (
+            subset(sample.values, sample.usable),
+            sample.usable & np.roll(sample.usable, 1),
+        )
         straight = straight_columns(sample.values, sample.starts | ~whole)
         straight[np.setdiff1d(np.arange(len(straight)), outputs)] = False  # an input may ramp
         live = np.flatnonzero((np.ptp(rows, axis=0) > 0) & ~straight)
@@ -66,9 +69,11 @@ class Survey:
         def survey(outputs: Ints) -> Survey:
             inputs = np.setdiff1d(live, outputs)
             told = np.flatnonzero(np.isin(inputs, tellers))
-            y = rows[:, outputs]
-            floor = _rounding(sample.logged[:, outputs]) / y.var(axis=0) + _LEAST_VARIANCE
-            y = (y - y.mean(axis=0)) / y.std(axis=0)
+            y = rows[:, outputs] if len(outputs) < rows.shape[1] else rows.copy()
+            y -= y.mean(axis=0)
+            variances = np.einsum("ij,ij->j", y, y) / len(y)
+            y /= np.sqrt(variances)
+            floor = _rounding(sample.logged, outputs) / variances + _LEAST_VARIANCE
             errors, basis, modes = _explain(sample, y, floor, inputs, told, in_order, eras)
             ignored = np.flatnonzero(straight)
             return cls(
@@ -103,7 +108,7 @@ class Survey:
         longest = self.eras == np.bincount(self.eras).argmax()
         main = int(np.bincount(self.modes[longest]).argmax())
         own = {
-            k: Drift.of(self.errors[rows], self.floor)
+            k: Drift.of(subset(self.errors, self.modes == k), self.floor)
             for k, rows in enumerate(self.members)
             if longest[rows].any()
         }
@@ -206,7 +211,7 @@ def _explain(
     return errors, basis, modes
 
 
-def _rounding(values: Floats) -> Floats:
+def _rounding(values: Floats, columns: Ints) -> Floats:
     """The variance that each column's resolution adds. Two steps of a coarse one are not modes."""
 
     def variance(column: Floats) -> float:
@@ -216,7 +221,7 @@ def _rounding(values: Floats) -> Floats:
         gaps = np.diff(np.unique(column[~np.isnan(column)]))
         return float(np.quantile(gaps, 0.1) ** 2 / 12) if len(gaps) else 0
 
-    return np.array([variance(column) for column in values.T])
+    return np.array([variance(values[:, column]) for column in columns])
 
 
 def _set_points(rows: Floats, columns: Ints) -> Ints:
@@ -227,12 +232,12 @@ def _set_points(rows: Floats, columns: Ints) -> Ints:
 
     def is_set(values: Floats) -> bool:
         moves = np.flatnonzero(steps := np.diff(values))
-        if not 2 * N_FOLDS <= len(moves) < (1 - _HOLDING) * len(values):
-            return False
         regular = np.bincount(np.diff(moves)).max() > len(moves) / 2
         return not regular and np.median(np.abs(steps[moves])) > _JUMP * values.std()
 
-    found = columns[[is_set(rows[:, column]) for column in columns]] if len(columns) else columns
+    counts = np.count_nonzero(rows[1:] != rows[:-1], axis=0)[columns]
+    holding = columns[(counts >= 2 * N_FOLDS) & (counts < (1 - _HOLDING) * len(rows))]
+    found = holding[np.array([is_set(rows[:, column]) for column in holding], bool)]
     return found if len(found) < len(columns) else found[:0]
 
 

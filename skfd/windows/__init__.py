@@ -12,6 +12,7 @@ from ._blocks import (
     block_edges,
     window_law,
 )
+from ._chunks import Piece, by_columns, chunks, cut_log, in_chunks, in_pieces
 from ._filling import fill_in
 from ._glitches import find_glitches
 from ._lags import choose_lags
@@ -31,7 +32,7 @@ from ._runs import (
     spread_sample,
 )
 from ._smoothing import low_pass
-from ._views import bundles, chunks, slide, stack_windows
+from ._views import padded_windows, slide, stack_windows, subset
 from ._wandering import drifting_columns, wandering_directions
 
 __all__: list[str] = []

@@ -157,7 +157,7 @@ class BlockMoments:
 
         A column that moves only near the ends of its runs shows that in the later steps alone.
         """
-        terms = np.diag(moments.scatter).reshape(self.length, -1) / max(moments.count, 1)
+        terms = moments.variances.reshape(self.length, -1)
         return np.where(terms[:2] > 0, terms[:2], terms[1:].max(axis=0, initial=0))
 
 

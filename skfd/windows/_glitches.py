@@ -4,10 +4,13 @@ import numpy as np
 from scipy import ndimage
 
 from .._linalg import invert_lower, lower_root
+from .._products import Banded
 from .._typing import Bools, Floats, Ints
 from ._blocks import window_law
+from ._chunks import by_columns, in_chunks
+from ._moments import WindowLaw
 from ._runs import row_ages, spread_sample
-from ._views import chunks, stack_windows
+from ._views import padded_windows
 
 _MAX_EVENTS = 30  # more than this is how the plant behaves, and the threshold must allow for it
 _MAX_JUMPS = 10  # more lasting jumps than this are setpoint changes, not seams
@@ -18,6 +21,7 @@ _CENTRAL_WIDTH = 3.3  # a Gaussian's central 90%, in standard deviations
 _NEIGHBOURS = 9  # rows in the running median, which ignores spikes of up to four
 _MOVING = 0.1  # a column that changes in fewer of the rows has no usual error to compare with
 _APART = 2  # a glitch is at least this many times any ordinary peak
+_NOTABLE = _GROSS / _APART  # smaller errors neither belong to a glitch nor rival one
 _FOLDED = 64  # rows laid end to end
 
 
@@ -61,37 +65,53 @@ def _extreme(which: np.ufunc, values: Floats) -> Floats:
 
 
 def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:
-    """Each row's largest output error in robust standard deviations, given the rows before."""
-    m = values.shape[1]
-    scores = np.zeros(len(values))
+    """Each row's largest output error in robust standard deviations, given the rows before.
+
+    It is given as 0 unless it is notable.
+    """
+    m, scores = values.shape[1], np.zeros(len(values))
     length = 3 if np.sum(ages >= 3) >= 30 * m and m <= 20 else 2
     ends = spread_sample(np.flatnonzero(ages >= length), _SAMPLE)
     if len(ends) < 3 * length * m + 30:
         return scores
-    law = window_law(values, ends, length)
-    given = np.r_[law.positions(range(length - 1)), law.positions([length - 1], inputs)]
-    moves = np.mean(values[ends] != values[ends - 1], axis=0) > _MOVING
+    rows = values[ends[:, None] + np.arange(1 - length, 1)]
+    moves = np.mean(rows[:, -1] != rows[:, -2], axis=0) > _MOVING
     moves[inputs] = False
     if not moves.any():
         return scores
-    targets = law.positions([length - 1], np.flatnonzero(moves))
+    law, windows = window_law(values, ends, length), rows.reshape(len(ends), -1)
+    errors = Banded(_scaled_errors(law, windows, inputs, np.flatnonzero(moves)))
+
+    def score(at: slice) -> None:
+        if (ages[length - 1 :][at] >= length).any():
+            sizes = errors.after(padded_windows(values[at.start : at.stop + length - 1], length))
+            far = np.unique(np.flatnonzero(np.abs(sizes, out=sizes) > _NOTABLE) // sizes.shape[1])
+            scores[at.start + length - 1 + far] = sizes[far].max(axis=1)
+
+    in_chunks(score, len(values) - length + 1, length * m)
+    return np.where(ages >= length, scores, 0)
+
+
+def _scaled_errors(law: WindowLaw, windows: Floats, inputs: Ints, outputs: Ints) -> Floats:
+    """The map from (1, window) to its last `outputs`' errors, scaled by those of the `windows`."""
+    last = law.length - 1
+    given = np.r_[law.positions(range(last)), law.positions([last], inputs)]
+    targets, k = law.positions([last], outputs), len(given)
     factor = lower_root(law.root[np.r_[given, targets]]).T
-    errors = np.zeros((length * m, len(targets)))
-    k = len(given)
+    errors = np.zeros((len(law.mean), len(targets)))
     errors[given] = -invert_lower(factor[:k, :k].T).T @ factor[:k, k:]
     errors[targets] = np.eye(len(targets))
 
-    sample = values[ends[:, None] + np.arange(1 - length, 1)].reshape(len(ends), -1) @ errors
-    centre = np.median(sample, axis=0)
-    spread = np.quantile(np.abs(sample - centre), 0.95, axis=0) / 1.96
+    banded, sample = Banded(errors), np.empty((len(windows), len(targets)))
+    in_chunks(lambda at: banded.after(windows[at], sample[at]), *windows.shape)
+    centre, spread = by_columns(_centre_and_spread, sample)
     spread = np.maximum(spread, 1e-2 * np.linalg.norm(factor[k:, k:], axis=0))
-    errors, centre = (errors / spread).T.copy(), (centre / spread)[:, None]
-    for chunk in chunks(length - 1, len(values), length * m):
-        if (ages[chunk] >= length).any():
-            rows = values[chunk.start - length + 1 : chunk.stop]
-            windows = np.ascontiguousarray(stack_windows(rows, length))
-            scores[chunk] = np.abs(errors @ windows.T - centre).max(axis=0)
-    return np.where(ages >= length, scores, 0)
+    return np.vstack([-centre, errors]) / spread
+
+
+def _centre_and_spread(errors: Floats) -> Floats:
+    centre = np.median(errors, axis=0)
+    return np.array([centre, np.quantile(np.abs(errors - centre), 0.95, axis=0) / 1.96])
 
 
 def _lasting_jumps(values: Floats, marked: Bools) -> int:
@@ -117,4 +137,4 @@ def _stand_apart(scores: Floats, n_rows: int) -> Bools:
     gaps = np.flatnonzero((peaks[:-1] > _GROSS) & (peaks[:-1] > _APART * peaks[1:]))
     if not len(gaps):
         return np.zeros(len(scores), dtype=bool)
-    return (nearby >= peaks[gaps[-1]]) & (scores > _GROSS / 2)
+    return (nearby >= peaks[gaps[-1]]) & (scores > _NOTABLE)

@@ -34,7 +34,9 @@ def shorten(
     norms[norms == 0] = np.inf
     units = np.ascontiguousarray((effects[:, used] / norms).T)
     gram = units @ units.T
-    for rows, at in _patterns(missing if len(used) == missing.shape[1] else missing[:, used]):
+    missing = missing if len(used) == missing.shape[1] else missing[:, used]
+    alike: list[tuple[Ints | slice, Ints]] = [(slice(None), np.arange(len(used))[None])]
+    for rows, at in alike if missing.all() else patterns(missing, _BATCH):
         inverse, lost[rows], passes = _invert(gram[at[:, :, None], at[:, None]])
         own, moves = residuals[rows], units[at]
         for _ in range(passes):
@@ -60,11 +62,8 @@ def best_values(affine: Floats, missing: Ints) -> Floats | None:
     return -affine @ (inverse[0] @ units).T / norms if passes == 1 else None
 
 
-def _patterns(missing: Bools) -> Iterator[tuple[Ints | slice, Ints]]:
+def patterns(missing: Bools, batch: int) -> Iterator[tuple[Ints, Ints]]:
     """Batches of rows that miss equally many values, and which: for each, or once if all alike."""
-    if missing.all():
-        yield slice(None), np.arange(missing.shape[1])[None]
-        return
     owners, columns = np.divmod(np.flatnonzero(missing), missing.shape[1])
     counts = np.bincount(owners)
     firsts = counts.cumsum() - counts
@@ -79,7 +78,7 @@ def _patterns(missing: Bools) -> Iterator[tuple[Ints | slice, Ints]]:
                 alone[edges[k] : edges[k + 1]] = False
                 yield rows[edges[k] : edges[k + 1]], at[edges[k], None]
             rows, at = rows[alone], at[alone]
-        size = max(_BATCH // count, 2)
+        size = max(batch // count, 2)
         for first in range(0, len(rows), size):
             yield rows[first : first + size], at[first : first + size]
 

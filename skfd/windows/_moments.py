@@ -9,50 +9,67 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
+from .._threads import side_by_side
 from .._typing import Floats, Ints
-from ._views import chunks
+from ._chunks import chunks
+from ._runs import SHORT_RUN
 
 _FEW_WINDOWS = 100  # that are quicker to multiply out whole
-_CACHED = 6  # arrays of a chunk's rows that are in use at once
+_CACHED = 4  # arrays of a chunk's rows that are in use at once
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Count, mean and centred scatter matrix of some vectors."""
+    """Count, mean and centred scatter matrix of some vectors.
+
+    `spread` is that matrix or, where the vectors are fewer than their values, the centred vectors.
+    """
 
     count: int
     mean: Floats
-    scatter: Floats
+    spread: Floats
 
     @classmethod
     def of(cls, vectors: Floats) -> "Moments":
         """Summarise the rows of `vectors`."""
-        if not len(vectors):
-            return cls.merge([], vectors.shape[1])
+        count, width = vectors.shape
+        if not count:
+            return cls.merge([], width)
         offsets = vectors - vectors[0]  # a constant column becomes exactly zero
         offsets -= (shift := offsets.mean(axis=0))
-        return cls(len(offsets), vectors[0] + shift, offsets.T @ offsets)
+        return cls(count, vectors[0] + shift, offsets if count < width else offsets.T @ offsets)
 
     @classmethod
     def merge(cls, parts: Iterable["Moments"], width: int) -> "Moments":
         """The moments of all the parts' vectors together."""
-        scatter = np.zeros((width, width))
-        counts, means = [], []
+        if not (parts := [part for part in parts if part.count]):
+            return cls(0, np.zeros(width), np.zeros((0, width)))
+        counts, means = [part.count for part in parts], np.array([part.mean for part in parts])
+        shift = np.average(means - means[0], axis=0, weights=counts)
+        between = (means - means[0] - shift) * np.sqrt(counts)[:, None]
+        loose = np.vstack([between, *(part.spread for part in parts if part._is_loose)])
+        scatter = loose.T @ loose
         for part in parts:
-            if part.count:
-                scatter += part.scatter
-                counts.append(part.count)
-                means.append(part.mean)
-        if not counts:
-            return cls(0, np.zeros(width), scatter)
-        shifts = np.array(means) - means[0]
-        shift = np.average(shifts, axis=0, weights=counts)
-        between = (shifts - shift) * np.sqrt(counts)[:, None]
-        scatter += between.T @ between
+            if not part._is_loose:
+                scatter += part.spread
         return cls(sum(counts), means[0] + shift, scatter)
+
+    @property
+    def _is_loose(self) -> bool:
+        return len(self.spread) < len(self.mean)
+
+    @property
+    def scatter(self) -> Floats:
+        return self.spread.T @ self.spread if self._is_loose else self.spread
+
+    @property
+    def variances(self) -> Floats:
+        squares = np.square(self.spread).sum(axis=0) if self._is_loose else np.diag(self.spread)
+        return squares / max(self.count, 1)
 
     @property
     def covariance(self) -> Floats:
@@ -60,7 +77,9 @@ class Moments:
 
     def mean_square_about(self, centre: Floats) -> Floats:
         """The mean of (v - centre)(v - centre)ᵀ."""
-        return self.covariance + np.outer(self.mean - centre, self.mean - centre)
+        squares = self.covariance
+        squares += np.outer(self.mean - centre, self.mean - centre)
+        return squares
 
 
 def window_moments(values: Floats, ends: Ints, length: int) -> Moments:
@@ -74,31 +93,45 @@ def window_moments(values: Floats, ends: Ints, length: int) -> Moments:
         return Moments.of(np.hstack(_terms(values, firsts, length, np.zeros((2, m)))))
     origin = np.zeros((2, m))
     origin[: min(length, 2)] = np.vstack(_terms(values, firsts[:1], min(length, 2), origin))
+
+    def multiply(chunk: slice) -> list[Floats]:
+        level, *steps = terms = _terms(values, firsts[chunk], length, origin)
+        return [
+            np.array([np.ones(len(level)) @ term for term in terms]),
+            *(level.T @ term for term in terms[:2]),
+            *(steps[0].T @ step for step in steps),
+        ]
+
     sums, products = np.zeros((length, m)), np.zeros((length, m, length, m))
-    for chunk in chunks(0, len(ends), _CACHED * m):
-        terms = _terms(values, firsts[chunk], length, origin)
-        sums += [np.ones(len(term)) @ term for term in terms]
-        products[0, :, 0] += terms[0].T @ terms[0]
-        for k, term in enumerate(terms[1:], 1):
-            products[1, :, k] += terms[1].T @ term
-        if length > 1:
-            products[0, :, 1] += terms[0].T @ terms[1]
+    totals = [sums, *(products[0, :, k] for k in range(min(length, 2)))]
+    totals += [products[1, :, k] for k in range(1, length)]
+    stretches = _stretches(firsts, m)
+    for parts in side_by_side(multiply, stretches, _CACHED * m * len(ends) / len(stretches)):
+        for total, part in zip(totals, parts, strict=True):
+            total += part
     if length > 2:
         _shift_products(products, _edge_products(values, firsts, length - 1, origin))
         # A level is the next one less the step between them.
         products[0, :, 2:] -= (products[1, :, 2:] + origin[1, :, None, None] * sums[2:]).cumsum(1)
     scatter, shift = products.reshape(length * m, -1), sums.ravel() / len(ends)
-    for k in range(m, length * m, m):
+    for k, total in zip(range(0, length * m, m), sums, strict=True):
+        scatter[k : k + m, k:] -= np.outer(total, shift[k:])
         scatter[k : k + m, :k] = scatter[:k, k : k + m].T
-    scatter -= np.outer(sums, shift)
     return Moments(len(ends), np.r_[origin[0], np.tile(origin[1], length - 1)] + shift, scatter)
+
+
+def _stretches(firsts: Ints, m: int) -> list[slice]:
+    """Chunks of the windows: unbroken ones, which need no gathering, unless breaks are many."""
+    breaks = np.flatnonzero(np.diff(firsts) > 1) + 1
+    edges = [0, *(breaks.tolist() if len(breaks) * SHORT_RUN < len(firsts) else []), len(firsts)]
+    return [chunk for edge in pairwise(edges) for chunk in chunks(*edge, _CACHED * m)]
 
 
 def _terms(values: Floats, firsts: Ints, length: int, origin: Floats) -> list[Floats]:
     """The windows' first rows and then each of their steps, less the `origin` of either kind."""
     n = len(firsts)
     if n and firsts[-1] - firsts[0] + 1 == n:
-        rows = np.asarray(values[firsts[0] : firsts[-1] + length], np.float64)
+        rows = np.ascontiguousarray(values[firsts[0] : firsts[-1] + length], np.float64)
         steps = np.diff(rows, axis=0)
         steps -= origin[1]
         return [rows[:n] - origin[0], *(steps[k : k + n] for k in range(length - 1))]
@@ -147,9 +180,10 @@ class WindowLaw:
         covariance[at[m:], at[:-m]] -= np.tile(noise, length - 1)
         if shifts is not None:
             covariance[:m, :m] += shifts.T @ shifts
-        root = _cholesky(covariance).reshape(length, m, -1).cumsum(axis=0)
-        mean = moments.mean.reshape(length, m).cumsum(axis=0)
-        return cls(moments.count, length, mean.ravel(), root.reshape(length * m, -1))
+        root, mean = _cholesky(covariance), moments.mean.reshape(length, m).cumsum(axis=0)
+        for k in range(m, length * m, m):
+            root[k : k + m, :k] += root[k - m : k, :k]
+        return cls(moments.count, length, mean.ravel(), root)
 
     @property
     def n_columns(self) -> int:

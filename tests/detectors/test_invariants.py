@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from skfd.datasets import dc_motor_model, make_dc_motor
-from skfd.windows import _views
+from skfd.windows import _chunks
 from tests.helpers import LEARNED, learned
 
 X, y = make_dc_motor(1500, 300, random_state=0)
@@ -56,7 +56,7 @@ def test_units_offsets_and_column_order_do_not_matter(kind, scales, offsets, col
 @all_kinds
 @pytest.mark.parametrize("rows", [3, 97])
 def test_chunk_size_does_not_matter(kind, rows):
-    with mock.patch.multiple(_views, CHUNK_VALUES=0, MIN_CHUNK_ROWS=rows):
+    with mock.patch.multiple(_chunks, CHUNK_VALUES=0, MIN_CHUNK_ROWS=rows):
         found = learned(kind, window_length=5).fit(X, y).diagnose(X_new)
     assert_same(found, fitted(kind).diagnose(X_new), rtol=1e-5)
 

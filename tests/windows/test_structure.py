@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
 from skfd.windows import (
@@ -41,6 +42,20 @@ def test_lags_equal_the_order_of_an_autoregression(poles):
     noise = np.random.default_rng(0).normal(size=(4000, 2))
     values = lfilter([1], np.atleast_1d(np.poly(poles)), noise, axis=0)
     assert choose_lags(blocks_of(values, 8)) == len(poles)
+
+
+@given(st.integers(0, 1000), st.floats(0.1, 0.3))
+def test_lags_are_those_of_the_median_over_all_blocks(seed, pull):
+    """A weak second lag, about which the blocks disagree."""
+    values = lfilter([1], [1, -0.5, pull], np.random.default_rng(seed).normal(size=(1000, 1)), 0)
+    blocks, stacked = blocks_of(values, 4), sliding_window_view(values[:, 0], 4)
+    gains = []
+    for k, held_out in enumerate(np.split(stacked, np.arange(1, 10) * len(stacked) // 10)):
+        law = blocks.fold(k)
+        errors = np.linalg.solve(law.root, (held_out - law.mean).T)
+        gains.append(-np.diff(np.mean(errors**2, axis=1) + 2 * np.log(np.diag(law.root))))
+    sums = np.r_[0, np.median(gains, axis=0).cumsum()]
+    assert choose_lags(blocks) == np.argmax(sums >= sums.max() - 0.02 - 20 / len(stacked))
 
 
 def test_spikes_of_any_size_are_glitches_but_heavy_tails_and_input_steps_are_not():

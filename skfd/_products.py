@@ -1,0 +1,78 @@
+"""Matrix products that skip a triangular factor's zeros, in pieces that suit the processor."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ._threads import blas_pools
+from ._typing import Floats
+
+# On these processors OpenBLAS multiplies up to a million terms on one thread as they lie, without
+# repacking them first. A product cut into such tiles takes a third less time.
+_TILING = ("SkylakeX", "Cooperlake", "SapphireRapids")
+_TILE_TERMS, _TILE_COLUMNS = 10**6, 32
+_TILE_ROWS = (6, 96)  # the kernel's own step, and the most that gains anything
+_BANDS, _NARROWEST = 5, 48  # otherwise: more bands would skip more zeros, but run more slowly
+_SMALL = 200  # rows, below which a plain product is over before the zeros have been found
+
+
+class Banded:
+    """A matrix, cut into bands of columns, each less the zeros at its top and bottom."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self._matrix = matrix
+        self._cuts: dict[int, list[tuple[slice, slice, Floats]]] = {}
+
+    def after(self, rows: Floats, out: Floats | None = None, used: slice = slice(None)) -> Floats:
+        """rows @ matrix, where the rows are zero outside the columns `used`."""
+        out = np.empty((len(rows), self._matrix.shape[1])) if out is None else out
+        if len(rows) < _SMALL:
+            return np.matmul(rows, self._matrix, out=out)
+        tiled, (low, high, _) = _tiles_pay(), used.indices(len(self._matrix))
+        width = _TILE_COLUMNS if tiled else max(out.shape[1] // _BANDS + 1, _NARROWEST)
+        if width not in self._cuts:
+            self._cuts[width] = [
+                (*at, self._matrix[at].copy()) for at in _spans(self._matrix, width)
+            ]
+        for inner, columns, band in self._cuts[width]:
+            first = max(inner.start, low)
+            stop = max(min(inner.stop, high), first)
+            part = band[first - inner.start : stop - inner.start]
+            (_tile_by_tile if tiled else np.matmul)(rows[:, first:stop], part, out[:, columns])
+        return out
+
+
+def triangular_product(left: Floats, right: Floats) -> Floats:
+    """left @ right, in a third of the time if both are large and triangular."""
+    if len(left) < _SMALL:
+        return left @ right
+    out, banded = np.empty((len(left), right.shape[1])), Banded(right)
+    for used, rows in _spans(left.T, max(-(-len(left) // _BANDS), _SMALL)):
+        banded.after(left[rows], out[rows], used)
+    return out
+
+
+def _spans(matrix: Floats, width: int) -> Iterator[tuple[slice, slice]]:
+    """For each band of `width` columns: the rows outside which it is zero, and its columns."""
+    marks = matrix != 0
+    for first in range(0, matrix.shape[1], width):
+        used = np.flatnonzero(marks[:, first : first + width].any(axis=1)).tolist() or [0, -1]
+        yield slice(used[0], used[-1] + 1), slice(first, first + width)
+
+
+def _tiles_pay() -> bool:
+    pools = blas_pools()
+    return bool(pools) and all(
+        getattr(pool, "architecture", None) in _TILING and pool.get_num_threads() == 1
+        for pool in pools
+    )
+
+
+def _tile_by_tile(left: Floats, right: Floats, out: Floats) -> None:
+    step, most = _TILE_ROWS
+    each = min(max(_TILE_TERMS // max(right.size, 1) // step, 1) * step, most)
+    count = len(left) // each
+    tiles, into = (part[: count * each].reshape(count, each, part.shape[1]) for part in (left, out))
+    np.matmul(tiles, right, out=into)
+    if count * each < len(left):
+        np.matmul(left[count * each :], right, out=out[count * each :])

@@ -1,0 +1,32 @@
+"""The number of threads changes nothing."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+from threadpoolctl import threadpool_limits
+
+from skfd import Ewma, _threads
+from skfd.datasets import make_dc_motor
+from skfd.windows import _chunks
+from tests.helpers import LEARNED, learned
+
+
+@pytest.mark.parametrize("kind", LEARNED)
+@pytest.mark.parametrize(
+    ("accumulator", "holes", "run"), [(None, 0, 10**6), (None, 0.04, 40), (Ewma(), 0.04, 400)]
+)
+def test_three_threads_give_what_one_gives(kind, accumulator, holes, run):
+    (X, y), (new, _) = (make_dc_motor(1500, 300, random_state=seed) for seed in (0, 1))
+    rng, found = np.random.default_rng(0), []
+    X, new = (each.mask(rng.random(each.shape) < holes) for each in (X, new))
+    for threads in 1, 3:
+        with (
+            threadpool_limits(threads, "blas"),
+            mock.patch.object(_threads, "_SMALL", 0),
+            mock.patch.multiple(_chunks, CHUNK_VALUES=0, MIN_CHUNK_ROWS=250, _BAND_VALUES=1000),
+        ):
+            detector = learned(kind, window_length=5, accumulator=accumulator).fit(X, y)
+            found.append(detector.diagnose(new, np.arange(len(new)) // run))
+    assert_frame_equal(*found, rtol=1e-6)
