@@ -11,7 +11,8 @@ from ._typing import Floats
 # repacking them first. A product cut into such tiles takes a third less time.
 _TILING = ("SkylakeX", "Cooperlake", "SapphireRapids")
 _TILE_TERMS, _TILE_COLUMNS = 10**6, 32
-_TILE_ROWS = (6, 96)  # the kernel's own step, and the most that gains anything
+_STEP, _MOST_ROWS = 6, 96  # of a tile: what the kernel takes at once, and the most that gains
+_FEWEST_SUMMED, _MOST_SUMMED = 96, 768  # rows of a tile, where the tiles' products are added up
 _BANDS, _NARROWEST = 5, 48  # otherwise: more bands would skip more zeros, but run more slowly
 _SMALL = 200  # rows, below which a plain product is over before the zeros have been found
 
@@ -52,6 +53,16 @@ def triangular_product(left: Floats, right: Floats) -> Floats:
     return out
 
 
+def cross_product(left: Floats, right: Floats) -> Floats:
+    """leftᵀ @ right, for many rows."""
+    each = _tile_rows(left.shape[1] * right.shape[1], _MOST_SUMMED)
+    if left is right or each < _FEWEST_SUMMED or len(left) < 2 * each or not _tiles_pay():
+        return left.T @ right
+    tiles, others = (_tiles(part, each) for part in (left, right))
+    rest = slice(len(tiles) * each, None)
+    return (tiles.swapaxes(1, 2) @ others).sum(axis=0) + left[rest].T @ right[rest]
+
+
 def _spans(matrix: Floats, width: int) -> Iterator[tuple[slice, slice]]:
     """For each band of `width` columns: the rows outside which it is zero, and its columns."""
     marks = matrix != 0
@@ -69,10 +80,16 @@ def _tiles_pay() -> bool:
 
 
 def _tile_by_tile(left: Floats, right: Floats, out: Floats) -> None:
-    step, most = _TILE_ROWS
-    each = min(max(_TILE_TERMS // max(right.size, 1) // step, 1) * step, most)
-    count = len(left) // each
-    tiles, into = (part[: count * each].reshape(count, each, part.shape[1]) for part in (left, out))
-    np.matmul(tiles, right, out=into)
-    if count * each < len(left):
-        np.matmul(left[count * each :], right, out=out[count * each :])
+    each = _tile_rows(right.size, _MOST_ROWS)
+    np.matmul(_tiles(left, each), right, out=_tiles(out, each))
+    if rest := len(left) % each:
+        np.matmul(left[-rest:], right, out=out[-rest:])
+
+
+def _tile_rows(terms_per_row: int, most: int) -> int:
+    return min(max(_TILE_TERMS // max(terms_per_row, 1) // _STEP, 1) * _STEP, most)
+
+
+def _tiles(rows: Floats, each: int) -> Floats:
+    """A view of the rows that fill whole tiles."""
+    return rows[: len(rows) // each * each].reshape(len(rows) // each, each, rows.shape[1])

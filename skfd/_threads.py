@@ -19,7 +19,7 @@ from threadpoolctl import ThreadpoolController
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-_NARROW = 150  # columns, up to which BLAS's threads do not help with any step of a fit
+_NARROW = 1000  # columns, up to which no step of a fit gains much from the threads of BLAS
 _MOST_THREADS = 4  # more would queue for the interpreter, and each holds its own arrays
 _AHEAD = 2  # items begun for each thread, so that none idles while a result is being used
 _SMALL = 100_000  # values; with fewer, threads spend their time waiting for the interpreter

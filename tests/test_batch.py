@@ -16,6 +16,7 @@ from sklearn.model_selection import GridSearchCV
 from skfd import Cusum, GLRDetector, PCADetector, read_log
 from skfd.batch import fit_logs, predict_logs
 from skfd.datasets import dc_motor_model, make_dc_motor
+from skfd.training import _spool
 from tests.helpers import LEARNED, learned
 
 X_new, y_new = make_dc_motor(500, 200, random_state=99)
@@ -63,6 +64,7 @@ def test_fitting_files_equals_fitting_them_joined(paths, detector):
 @pytest.mark.parametrize("room", [True, False])
 def test_a_file_is_parsed_once_if_the_disk_has_room(paths, tmp_path, monkeypatch, room):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.setattr(_spool, "_MAPPED", 1000)
     monkeypatch.setattr(tempfile, "tempdir", None)
     if not room:
         monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=0))

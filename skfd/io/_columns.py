@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,8 +50,14 @@ def convert_columns(
             kept[name] = _labels(table[name], notes)
         else:
             notes.dropped_columns[name] = "text"
+    if all(_is_unchanged(column, kept.get(name)) for name, column in table.items()):
+        return table  # its values may lie in one array, which a fit then need not copy
     ordered = {name: kept[name] for name in table.columns if name in kept}
     return pd.DataFrame(ordered, index=table.index, copy=False)
+
+
+def _is_unchanged(column: pd.Series, values: Any) -> bool:
+    return column.dtype == np.float64 and np.may_share_memory(column.to_numpy(), values)
 
 
 def named_label(table: pd.DataFrame, numbers: NumberReader) -> str | None:

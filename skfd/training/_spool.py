@@ -1,43 +1,77 @@
 """Keeping parsed logs in temporary files, since a fit goes over them several times."""
 
 import os
-import secrets
+import pickle
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
-from pickle import PicklingError
-from tempfile import TemporaryDirectory
-from typing import TypeVar
+from tempfile import TemporaryDirectory, mkdtemp
+from threading import RLock, Thread
+from typing import Any, TypeVar
 
-import joblib
+import numpy as np
 
 _T = TypeVar("_T")
+_MAPPED = 10**6  # bytes; a larger array gets a file of its own, of which only a part may be read
 _ON_DISK = "/var/tmp"  # /tmp is often kept in memory
 
 
-@dataclass(frozen=True)
 class Spool:
     """A private `folder`, on a disk of which `reserve` bytes stay free.
 
-    What does not fit, or lies on another machine, is simply made again.
+    What does not fit, or lies on another machine, is simply made again. If it writes `behind`, it
+    does so while the next entry is being made.
     """
 
-    folder: Path
-    reserve: int
+    def __init__(self, folder: Path, reserve: int, behind: bool = False) -> None:
+        self._folder, self._reserve, self._behind = folder, reserve, behind
+        self._writer: Thread | None = None
+        self._lock = RLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Spool, (self._folder, self._reserve)  # nobody would wait for a worker's writes
 
     def get(self, number: int, make: Callable[[int], _T]) -> _T:
         """`make(number)`, with its arrays mapped from files if it has been made before."""
-        entry = self.folder / str(number)
+        entry = self._folder / str(number)
+        if (writer := self._writer) and writer.name == str(entry):
+            self.wait()
         with suppress(OSError):
-            return joblib.load(entry, mmap_mode="c")
+            arrays = (np.memmap(entry / str(k), mode="c") for k in count())
+            return pickle.loads((entry / "rest").read_bytes(), buffers=arrays)
         made = make(number)
-        with suppress(OSError, PicklingError):
-            if shutil.disk_usage(self.folder).free > self.reserve:
-                joblib.dump(made, partial := self.folder / secrets.token_hex(8))
-                partial.replace(entry)
+        if not self._behind:
+            self._write(entry, made)
+            return made
+        with self._lock, suppress(RuntimeError):  # no thread can be started
+            self.wait()
+            (writer := Thread(None, self._write, str(entry), (entry, made))).start()
+            self._writer = writer
         return made
+
+    def wait(self) -> None:
+        """Until all is written."""
+        with self._lock:
+            if self._writer:
+                self._writer.join()
+
+    def _write(self, entry: Path, made: Any) -> None:
+        arrays: list[memoryview] = []
+
+        def stays(buffer: pickle.PickleBuffer) -> bool:
+            if large := buffer.raw().nbytes > _MAPPED:
+                arrays.append(buffer.raw())
+            return not large
+
+        with suppress(OSError, pickle.PicklingError, AttributeError, TypeError):  # an odd label
+            if shutil.disk_usage(self._folder).free > self._reserve:
+                rest = pickle.dumps(made, 5, buffer_callback=stays)
+                partial = Path(mkdtemp(dir=self._folder))
+                for name, content in [*enumerate(arrays), ("rest", rest)]:
+                    (partial / str(name)).write_bytes(content)
+                partial.rename(entry)
 
 
 @contextmanager
@@ -48,5 +82,6 @@ def spooling() -> Iterator[Spool | None]:
         spool = None
         with suppress(OSError):
             folder = stack.enter_context(TemporaryDirectory(None, "skfd-", parent, True))
-            spool = Spool(Path(folder), shutil.disk_usage(folder).free // 2)
+            spool = Spool(Path(folder), shutil.disk_usage(folder).free // 2, behind=True)
+            stack.callback(spool.wait)
         yield spool

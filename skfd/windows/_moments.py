@@ -13,6 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._products import cross_product
 from .._threads import side_by_side
 from .._typing import Floats, Ints
 from ._chunks import chunks
@@ -98,8 +99,8 @@ def window_moments(values: Floats, ends: Ints, length: int) -> Moments:
         level, *steps = terms = _terms(values, firsts[chunk], length, origin)
         return [
             np.array([np.ones(len(level)) @ term for term in terms]),
-            *(level.T @ term for term in terms[:2]),
-            *(steps[0].T @ step for step in steps),
+            *(cross_product(level, term) for term in terms[:2]),
+            *(cross_product(steps[0], step) for step in steps),
         ]
 
     sums, products = np.zeros((length, m)), np.zeros((length, m, length, m))

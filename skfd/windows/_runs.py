@@ -77,9 +77,9 @@ def row_ages(starts: Bools, usable: Bools) -> Ints:
     >>> row_ages(np.array([1, 0, 0, 1, 0, 0], bool), np.array([1, 1, 1, 1, 0, 1], bool))
     array([1, 2, 3, 1, 0, 1])
     """
-    rows = np.arange(len(starts))
-    last_excluded = np.where(usable, np.where(starts, rows - 1, -1), rows)
-    return rows - np.maximum.accumulate(last_excluded)
+    breaks = np.flatnonzero(starts | ~usable)
+    last_excluded = np.r_[-1, breaks - usable[breaks]]
+    return np.arange(len(starts)) - np.repeat(last_excluded, np.diff(np.r_[0, breaks, len(starts)]))
 
 
 def spread_ranges(count: int, size: int, stretches: int = 20) -> list[tuple[int, int]]:
