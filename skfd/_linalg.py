@@ -17,7 +17,7 @@ def lower_root(rows: Floats) -> Floats:
     if len(rows) > 200:  # worth trying the faster way
         gram = rows @ rows.T
         try:
-            root = np.linalg.cholesky(gram)
+            root = np.linalg.cholesky(gram.T)  # as LAPACK lays it out
             if np.all(np.diag(root) ** 2 > 1e-6 * np.diag(gram)):
                 return root
         except np.linalg.LinAlgError:

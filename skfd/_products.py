@@ -14,7 +14,7 @@ _TILE_TERMS, _TILE_COLUMNS = 10**6, 32
 _STEP, _MOST_ROWS = 6, 96  # of a tile: what the kernel takes at once, and the most that gains
 _FEWEST_SUMMED, _MOST_SUMMED = 96, 768  # rows of a tile, where the tiles' products are added up
 _BANDS, _NARROWEST = 5, 48  # otherwise: more bands would skip more zeros, but run more slowly
-_SMALL = 200  # rows, below which a plain product is over before the zeros have been found
+_FEW_ROWS, _FEW_TERMS = 100, 4 * 10**6  # below either, a plain product is over sooner
 
 
 class Banded:
@@ -22,33 +22,35 @@ class Banded:
 
     def __init__(self, matrix: Floats) -> None:
         self._matrix = matrix
-        self._cuts: dict[int, list[tuple[slice, slice, Floats]]] = {}
+        self._cuts: dict[bool, list[tuple[slice, slice, Floats]]] = {}
 
     def after(self, rows: Floats, out: Floats | None = None, used: slice = slice(None)) -> Floats:
         """rows @ matrix, where the rows are zero outside the columns `used`."""
         out = np.empty((len(rows), self._matrix.shape[1])) if out is None else out
-        if len(rows) < _SMALL:
+        if len(rows) < _FEW_ROWS or rows.size * max(out.shape[1], _TILE_COLUMNS) < _FEW_TERMS:
             return np.matmul(rows, self._matrix, out=out)
         tiled, (low, high, _) = _tiles_pay(), used.indices(len(self._matrix))
-        width = _TILE_COLUMNS if tiled else max(out.shape[1] // _BANDS + 1, _NARROWEST)
-        if width not in self._cuts:
-            self._cuts[width] = [
-                (*at, self._matrix[at].copy()) for at in _spans(self._matrix, width)
-            ]
-        for inner, columns, band in self._cuts[width]:
+        for inner, columns, band in self._bands(tiled):
             first = max(inner.start, low)
             stop = max(min(inner.stop, high), first)
             part = band[first - inner.start : stop - inner.start]
             (_tile_by_tile if tiled else np.matmul)(rows[:, first:stop], part, out[:, columns])
         return out
 
+    def _bands(self, tiled: bool) -> list[tuple[slice, slice, Floats]]:
+        if tiled not in self._cuts:
+            width = _TILE_COLUMNS if tiled else _band_width(self._matrix.shape[1], _NARROWEST)
+            spans = _spans(self._matrix, width)
+            self._cuts[tiled] = [(*span, self._matrix[span].copy()) for span in spans]
+        return self._cuts[tiled]
+
 
 def triangular_product(left: Floats, right: Floats) -> Floats:
     """left @ right, in a third of the time if both are large and triangular."""
-    if len(left) < _SMALL:
+    if len(left) < 2 * _FEW_ROWS:
         return left @ right
     out, banded = np.empty((len(left), right.shape[1])), Banded(right)
-    for used, rows in _spans(left.T, max(-(-len(left) // _BANDS), _SMALL)):
+    for used, rows in _spans(left.T, _band_width(len(left), _FEW_ROWS + _BANDS)):
         banded.after(left[rows], out[rows], used)
     return out
 
@@ -61,6 +63,10 @@ def cross_product(left: Floats, right: Floats) -> Floats:
     tiles, others = (_tiles(part, each) for part in (left, right))
     rest = slice(len(tiles) * each, None)
     return (tiles.swapaxes(1, 2) @ others).sum(axis=0) + left[rest].T @ right[rest]
+
+
+def _band_width(total: int, least: int) -> int:
+    return -(-total // min(max(total // least, 1), _BANDS))
 
 
 def _spans(matrix: Floats, width: int) -> Iterator[tuple[slice, slice]]:

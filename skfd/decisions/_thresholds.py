@@ -14,6 +14,7 @@ _TAIL = 0.25  # the share of a sample that its tail is fitted to
 _CAP_IN_FIT, _CAP_IN_MEAN = 3, 5
 _ONE_EVENT = 10  # rows that a single odd event may spoil
 SHORT_LOG = 300  # rows; fewer cannot show that an event is rare, nor how high an accumulator climbs
+_ROUNDING = 1e-9  # statistics have a scale of about 1, so less than this is zero
 _UNCORRELATED = 0.02  # where the sum of autocorrelations stops, before noise takes over
 
 
@@ -60,7 +61,7 @@ def tail_quantile(sample: Floats, rate: float) -> float:
     """
     ordered, n = np.sort(sample), len(sample)
     upper = ordered[max(min(int(n * (1 - max(_TAIL, 2 * rate))), n - 2), 0) :]
-    upper = upper[-max(int(np.sum(upper > 0)), 2) :]  # a cumulative sum rests at zero
+    upper = upper[-max(int(np.sum(upper > _ROUNDING)), 2) :]  # a cumulative sum rests at zero
     scores = special.ndtri((np.arange(n - len(upper), n) + 0.5) / n)
     slope, intercept = np.polyfit(
         scores, np.cbrt(upper.clip(max=_CAP_IN_FIT * _high_value(sample, rate))), 1
@@ -71,7 +72,7 @@ def tail_quantile(sample: Floats, rate: float) -> float:
     error = np.sqrt(_cluster_size(sample > np.quantile(sample, 1 - rate)) / (n * rate))
     low = np.quantile(ordered, max(1 - rate * (1 + error), 0))
     high = np.quantile(ordered, 1 - rate * (1 - error)) if error < 0.5 else np.inf
-    return float(max(np.clip(fitted, low, high), 1e-9))
+    return float(max(np.clip(fitted, low, high), _ROUNDING))
 
 
 def tame(healthy: Floats, rate: float) -> Floats:
@@ -82,7 +83,7 @@ def tame(healthy: Floats, rate: float) -> Floats:
 def _high_value(sample: Floats, rate: float) -> Floats:
     """A value that no single event can raise, and that about a share `rate` exceeds."""
     share = rate if len(sample) < SHORT_LOG else max(rate, _ONE_EVENT / len(sample))
-    return np.quantile(sample, max(1 - share, 0.5), axis=0).clip(min=1e-9)
+    return np.quantile(sample, max(1 - share, 0.5), axis=0).clip(min=_ROUNDING)
 
 
 def _cluster_size(marks: Bools) -> float:

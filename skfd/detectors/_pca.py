@@ -9,6 +9,7 @@ from scipy.sparse.linalg import eigsh
 
 from .._linalg import invert_lower, lower_root, triangular_basis, triangular_complement
 from .._parameters import check_count, check_number
+from .._products import triangular_product
 from .._threads import one_thread
 from .._typing import Floats
 from ..decisions import Accumulator
@@ -100,6 +101,8 @@ class PCADetector(LearnedDetector):
         self.n_components_ = count
 
         def learn(law: WindowLaw) -> WindowResiduals:
+            if law is not blocks.law:
+                return _fold_residuals(law, scale, count)
             minor = _minor_components(law, scale, count) if count else np.eye(len(scale))
             return WindowResiduals.from_law(minor / scale, law)
 
@@ -117,14 +120,34 @@ def _variances(law: WindowLaw, scale: Floats) -> Floats:
     return variances[::-1].clip(min=1e-16 * variances[-1])
 
 
+def _leading_components(law: WindowLaw, scale: Floats, count: int) -> Floats:
+    covariance = _covariance(law, scale)
+    if not _are_few(count, len(scale)):
+        return np.linalg.eigh(covariance)[1][:, -count:]
+    with one_thread():  # or scipy's threads would go on spinning beside numpy's
+        return np.asarray(eigsh(covariance, count, v0=np.cos(np.arange(len(scale))))[1])
+
+
+def _are_few(count: int, width: int) -> bool:
+    return width >= _LANCZOS * max(count, _LANCZOS)
+
+
 def _minor_components(law: WindowLaw, scale: Floats, count: int) -> Floats:
     """All but the `count` leading components, in a triangular basis, which is cheaper to apply."""
-    covariance = _covariance(law, scale)
-    if len(scale) >= _LANCZOS * max(count, _LANCZOS):
-        with one_thread():  # or scipy's threads would go on spinning beside numpy's
-            leading = eigsh(covariance, count, v0=np.cos(np.arange(len(scale))))[1]
-        return triangular_complement(leading)
-    return triangular_basis(np.linalg.eigh(covariance)[1].T[::-1][count:])
+    if _are_few(count, len(scale)):
+        return triangular_complement(_leading_components(law, scale, count))
+    return triangular_basis(np.linalg.eigh(_covariance(law, scale))[1].T[::-1][count:])
+
+
+def _fold_residuals(law: WindowLaw, scale: Floats, count: int) -> WindowResiduals:
+    """The same whitened residuals, in half the time: whiten the window, then drop the leading
+    components. This gives no `projection_`, which only the final fit needs."""
+    matrix = invert_lower(law.root)
+    if count:
+        leading = law.root.T @ (_leading_components(law, scale, count) / scale[:, None])
+        matrix = triangular_product(triangular_complement(leading), matrix)
+    level = law.mean[: law.n_columns]
+    return WindowResiduals(law.length, matrix, matrix @ law.mean, np.eye(len(matrix)), level)
 
 
 def _count_wanted(wanted: float, law: WindowLaw, scale: Floats) -> int:

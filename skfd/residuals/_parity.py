@@ -116,7 +116,7 @@ class WindowResiduals:
         missing[early:], lost = marks, np.zeros(len(rows), np.intp)
         if len(marks) > _MANY and np.array_equal(holes[1:], holes[:-1]):  # dead sensors
             dead = 1 + np.flatnonzero(marks[0])
-            if (guess := best_values(self._affine, dead)) is not None:
+            if (guess := self._guess(dead)) is not None:
                 lost[early:], values = len(dead), self._project(joined, len(rows), dead, guess)
                 return Residuals(values, None, missing, lost, self.matrix), recent
 
@@ -141,8 +141,16 @@ class WindowResiduals:
         effects = np.linalg.norm(self.matrix, axis=0).reshape(self.length, -1).max(axis=0)
         return np.outer([-_FARTHEST, _FARTHEST], 1 / effects.clip(min=1e-200))
 
+    def _guess(self, dead: Ints) -> Banded | None:
+        """`best_values`, kept for the next chunk, in which the same sensors are usually dead."""
+        last = vars(self).get("_last_guess")
+        if last is None or not np.array_equal(last[0], dead):
+            guess = best_values(self._affine, dead)
+            last = vars(self)["_last_guess"] = dead, None if guess is None else Banded(guess)
+        return last[1]
+
     def _project(
-        self, rows: Floats, count: int, dead: Ints | None = None, guess: Floats | None = None
+        self, rows: Floats, count: int, dead: Ints | None = None, guess: Banded | None = None
     ) -> Floats:
         """The residuals of the last `count` rows. Any `dead` values come from the map `guess`."""
         windows, residuals = padded_windows(rows, self.length), np.empty((count, self.size))
@@ -150,7 +158,7 @@ class WindowResiduals:
         residuals[:early] = np.nan
         if guess is not None:
             windows[:, dead] = 0
-            windows[:, dead] = windows @ guess
+            windows[:, dead] = guess.after(windows)
         self._banded.after(windows, residuals[early:])
         return residuals
 

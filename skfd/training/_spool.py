@@ -39,8 +39,7 @@ class Spool:
         if (writer := self._writer) and writer.name == str(entry):
             self.wait()
         with suppress(OSError):
-            arrays = (np.memmap(entry / str(k), mode="c") for k in count())
-            return pickle.loads((entry / "rest").read_bytes(), buffers=arrays)
+            return _load(entry)
         made = make(number)
         if not self._behind:
             self._write(entry, made)
@@ -58,20 +57,26 @@ class Spool:
                 self._writer.join()
 
     def _write(self, entry: Path, made: Any) -> None:
-        arrays: list[memoryview] = []
-
-        def stays(buffer: pickle.PickleBuffer) -> bool:
-            if large := buffer.raw().nbytes > _MAPPED:
-                arrays.append(buffer.raw())
-            return not large
-
         with suppress(OSError, pickle.PicklingError, AttributeError, TypeError):  # an odd label
             if shutil.disk_usage(self._folder).free > self._reserve:
-                rest = pickle.dumps(made, 5, buffer_callback=stays)
-                partial = Path(mkdtemp(dir=self._folder))
-                for name, content in [*enumerate(arrays), ("rest", rest)]:
-                    (partial / str(name)).write_bytes(content)
+                _dump(made, partial := Path(mkdtemp(dir=self._folder)))
                 partial.rename(entry)
+
+
+def _dump(made: Any, folder: Path) -> None:
+    numbers = count()
+
+    def is_small(buffer: pickle.PickleBuffer) -> bool:
+        if large := buffer.raw().nbytes > _MAPPED:
+            (folder / str(next(numbers))).write_bytes(buffer.raw())
+        return not large
+
+    (folder / "rest").write_bytes(pickle.dumps(made, 5, buffer_callback=is_small))
+
+
+def _load(folder: Path) -> Any:
+    arrays = (np.memmap(folder / str(k), mode="c") for k in count())
+    return pickle.loads((folder / "rest").read_bytes(), buffers=arrays)
 
 
 @contextmanager

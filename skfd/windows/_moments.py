@@ -178,7 +178,7 @@ class WindowLaw:
         covariance, at = moments.covariance, np.arange(length * m)
         # A row's noise is in its own step and, with the other sign, in the next.
         covariance[at, at] += np.r_[noise, np.tile(2 * noise, length - 1)]
-        covariance[at[m:], at[:-m]] -= np.tile(noise, length - 1)
+        covariance[at[:-m], at[m:]] -= np.tile(noise, length - 1)
         if shifts is not None:
             covariance[:m, :m] += shifts.T @ shifts
         root, mean = _cholesky(covariance), moments.mean.reshape(length, m).cumsum(axis=0)
@@ -203,10 +203,10 @@ class WindowLaw:
 
 
 def _cholesky(covariance: Floats) -> Floats:
-    """Cholesky factor from the lower triangle, with the least ridge that rounding calls for."""
+    """Cholesky factor from the upper triangle, with the least ridge that rounding calls for."""
     variances = np.diag(covariance).copy()
     for ridge in (0.0, 1e-14, 1e-12, 1e-10, 1e-8):
         np.fill_diagonal(covariance, (1 + ridge) * variances)
         with suppress(np.linalg.LinAlgError):
-            return np.linalg.cholesky(covariance)
+            return np.linalg.cholesky(covariance.T)
     raise ValueError("The covariance of the windows is not positive definite.")

@@ -20,3 +20,10 @@ def test_the_rate_holds_on_average_whatever_the_law(law, rows, rate, slack):
 def test_a_chi2_tail_is_extrapolated_beyond_the_sample():
     sample = stats.chi2(14).rvs(3000, random_state=0)
     assert tail_quantile(sample, 1e-5) == pytest.approx(stats.chi2(14).isf(1e-5), rel=0.08)
+
+
+def test_rounding_above_zero_does_not_move_a_threshold():
+    rng = np.random.default_rng(0)
+    sample = rng.chisquare(3, 2000) * (np.arange(2000) % 500 < 40)
+    blurred = sample + 1e-15 * rng.random(2000) * (np.arange(2000) % 500 < 300)
+    assert tail_quantile(blurred, 1e-3) == pytest.approx(tail_quantile(sample, 1e-3))
