@@ -66,7 +66,7 @@ def cross_product(left: Floats, right: Floats) -> Floats:
 
 
 def _band_width(total: int, least: int) -> int:
-    return -(-total // min(max(total // least, 1), _BANDS))
+    return max(-(-total // min(max(total // least, 1), _BANDS)), 1)
 
 
 def _spans(matrix: Floats, width: int) -> Iterator[tuple[slice, slice]]:

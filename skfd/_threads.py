@@ -5,23 +5,23 @@ small products that gains little on an idle machine, and on a busy one it is sev
 """
 
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import copy_context
-from functools import cache, cached_property, partial
-from itertools import chain, islice
+from functools import cache, cached_property, reduce
+from operator import iadd
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from ._typing import Floats
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _NARROW = 1000  # columns, up to which no step of a fit gains much from the threads of BLAS
 _MOST_THREADS = 4  # more would queue for the interpreter, and each holds its own arrays
-_AHEAD = 2  # items begun for each thread, so that none idles while a result is being used
 _SMALL = 100_000  # values; with fewer, threads spend their time waiting for the interpreter
 _LARGE = 20_000_000  # values; several such items strain the memory, and BLAS shares one out well
 _NAME = "skfd-worker"
@@ -50,7 +50,8 @@ class _SharedLimit:
             if not self._users:
                 self._allowed = min((pool.get_num_threads() for pool in blas_pools()), default=1)
                 self._limit = _blas().limit(limits=1)
-                with _blas().limit():  # on leaving, threadpoolctl lets other threads set it again
+                # threadpoolctl ignores other threads until this one has left a `with` block.
+                with _blas().limit():
                     pass
             self._users += 1
         try:
@@ -59,7 +60,7 @@ class _SharedLimit:
             with self._lock:
                 self._users -= 1
                 if not self._users:
-                    with self._limit:
+                    with self._limit:  # which restores the threads on leaving
                         pass
 
 
@@ -71,40 +72,43 @@ def threads_for(n_columns: int) -> AbstractContextManager[Any]:
 
 
 def side_by_side(
-    work: Callable[[_Item], _Result], items: Iterable[_Item], size: float
-) -> Iterator[_Result]:
-    """As `map`, on the threads that BLAS is allowed. Work within such work stays on its thread.
+    work: Callable[[_Item], _Result], items: Collection[_Item], size: float
+) -> list[_Result]:
+    """The result for each item, from the threads that BLAS is allowed.
 
-    `size` is about how many values the arrays of one item hold.
+    `size` is about how many values an item's arrays hold at once. Work within such work stays on
+    its thread.
     """
-    items = iter(items)
-    first = list(islice(items, 2))
-    items, nested = chain(first, items), threading.current_thread().name.startswith(_NAME)
-    if len(first) < 2 or nested or not _SMALL <= size <= _LARGE:
-        yield from map(work, items)
-        return
+    nested = threading.current_thread().name.startswith(_NAME)
+    if len(items) < 2 or nested or not _SMALL <= size <= _LARGE:
+        return list(map(work, items))
     with one_thread() as allowed:
-        yield from _pooled(work, items, min(allowed, _MOST_THREADS))
+        if allowed == 1:
+            return list(map(work, items))
+        pool = ThreadPoolExecutor(min(allowed, _MOST_THREADS), _NAME, _limit)
+        context = copy_context()
+        try:
+            results = pool.map(lambda item: context.copy().run(work, item), items)
+        except RuntimeError:  # the main thread has ended, or no thread can be started
+            pass
+        else:
+            return list(results)
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return list(map(work, items))
 
 
-def _pooled(
-    work: Callable[[_Item], _Result], items: Iterator[_Item], threads: int
-) -> Iterator[_Result]:
-    results: deque[Callable[[], _Result]] = deque()
-    if threads > 1:
-        # Some builds of BLAS keep a limit for each thread.
-        with ThreadPoolExecutor(threads, _NAME, partial(_blas().limit, limits=1)) as pool:
-            for item in items:
-                try:
-                    results.append(pool.submit(copy_context().run, work, item).result)
-                except RuntimeError:  # the main thread has ended, or no thread can be started
-                    results.append(partial(work, item))
-                    break
-                if len(results) > _AHEAD * threads:
-                    yield results.popleft()()
-    while results:
-        yield results.popleft()()
-    yield from map(work, items)
+def total(work: Callable[[_Item], Floats], items: Sequence[_Item], size: float) -> Floats:
+    """The sum of the results for one item or more, with only a few of them held at once."""
+    shares = [items[k::_MOST_THREADS] for k in range(min(_MOST_THREADS, len(items)))]
+    return reduce(iadd, side_by_side(lambda own: reduce(iadd, map(work, own)), shares, size))
+
+
+def _limit() -> None:
+    """Unless they run on pthreads, BLAS libraries may keep a limit for each thread."""
+    for pool in blas_pools():
+        if getattr(pool, "threading_layer", None) != "pthreads":
+            pool.set_num_threads(1)
 
 
 class unlocked_property(cached_property[_Result]):

@@ -1,14 +1,14 @@
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count, islice
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from skfd._threads import side_by_side, threads_for
+from skfd._threads import side_by_side, threads_for, total
 
 SIZE = 10**6
 
@@ -65,7 +65,7 @@ def test_work_runs_at_once_with_one_blas_thread_and_returns_in_order(two_threads
         together.wait()
         return k, min(threads())
 
-    assert list(side_by_side(work, range(8), SIZE)) == [(k, 1) for k in range(8)]
+    assert side_by_side(work, range(8), SIZE) == [(k, 1) for k in range(8)]
     assert threads() == {2}
 
 
@@ -86,16 +86,30 @@ def test_work_within_work_starts_no_more_threads(two_threads):
     assert all(side_by_side(inner, range(4), SIZE))
 
 
-def test_only_a_few_items_are_begun_ahead_and_stopping_early_cleans_up(two_threads):
-    items, running = count(), threading.active_count()
-    assert list(islice(side_by_side(abs, items, SIZE), 3)) == [0, 1, 2]
-    assert next(items) < 10
+def test_an_interrupt_drops_the_waiting_work_and_leaves_nothing_behind(two_threads):
+    running, begun = threading.active_count(), []
+
+    def work(k):
+        begun.append(k)
+        if not k:
+            raise KeyboardInterrupt
+        time.sleep(0.01)
+
+    with pytest.raises(KeyboardInterrupt) as kept:
+        side_by_side(work, range(10_000), SIZE)
+    assert kept.tb
+    assert len(begun) < 10_000
     assert (threads(), threading.active_count()) == ({2}, running)
+
+
+@pytest.mark.parametrize("n", [1, 3, 11])
+def test_a_total_takes_every_item_once(two_threads, n):
+    assert total(lambda k: np.array([2.0**k]), range(n), SIZE) == 2**n - 1
 
 
 def test_errors_and_numpys_error_state_cross_the_threads(two_threads):
     with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
-        list(side_by_side(lambda k: np.ones(1) / k, [1, 2, 0, 3], SIZE))
+        side_by_side(lambda k: np.ones(1) / k, [1, 2, 0, 3], SIZE)
     assert threads() == {2}
 
 
@@ -106,7 +120,7 @@ from skfd._threads import side_by_side
 def late():
     threading.main_thread().join()
     with threadpoolctl.threadpool_limits(2):
-        print(list(side_by_side(abs, range(-3, 0), {SIZE})))
+        print(side_by_side(abs, range(-3, 0), {SIZE}))
 threading.Thread(target=late).start()
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[3, 2, 1]\n"

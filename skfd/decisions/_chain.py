@@ -1,14 +1,15 @@
 """The path from rows to decisions, the same for every detector, in batch and in a stream."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._threads import side_by_side
 from .._typing import Bools, Floats, Ints
 from ..residuals import (
     Allowance,
@@ -28,7 +29,7 @@ from ..residuals import (
     Residuals,
     WindowResiduals,
 )
-from ..windows import Piece, ages_in, chunks, cut_log, in_pieces
+from ..windows import Piece, ages_in, chunk_rows, chunks, cut_log
 from ._accumulators import FittedAccumulator
 from ._contributions import Reconstruction
 from ._fault_tests import FaultWatch
@@ -67,6 +68,8 @@ class ChainState(NamedTuple):
     baseline: BaselineState | None = None
 
 
+_T = TypeVar("_T")
+_MOST = 0.6  # of a log in one piece, beyond which other threads would have little to do
 _FRESH, _ALL, _ONE_ROW = ChainState(), slice(None), np.broadcast_to(True, 1)
 
 
@@ -251,23 +254,36 @@ class Chain:
     ) -> Iterator[tuple[slice, Decisions]]:
         """Decide the rows `first:stop` of a log, a chunk at a time, afresh in each run."""
         values, starts = values[first:stop], starts[first:stop]
-        width = self.generator.length * values.shape[1]
+        for piece in cut_log(starts, self.generator.length * values.shape[1], None):
+            for rows, found in self._decide(values, starts, piece):
+                yield slice(first + rows.start, first + rows.stop), found
 
-        def decide(piece: Piece) -> Iterator[tuple[slice, Decisions]]:
-            rows, begin = piece.rows, first + piece.rows.start
-            if piece.many and self._takes_many(values[rows]):
-                found = self.step(values[rows], None, starts[rows].cumsum())[0]
-                yield slice(begin, first + rows.stop), found
-                return
-            state = self._state_after(values[piece.before]) if piece.lead else None
-            for chunk, found, _ in self.resume(values[rows], starts[rows], state):
-                yield slice(begin + chunk.start, begin + chunk.stop), found
+    def gather(
+        self, use: Callable[[slice, Decisions], _T], values: Floats, starts: Bools
+    ) -> list[_T]:
+        """What `use` makes of each chunk that `scan` would give. It may run on several threads."""
+        width, lead = self.generator.length * values.shape[1], self.generator.length - 1
+        pieces = list(cut_log(starts, width, lead if self._forgets else None))
+        sizes = [piece.size for piece in pieces]
 
-        pieces = cut_log(starts, width, self.generator.length - 1 if self._forgets else None)
-        if isinstance(self.generator, WindowResiduals):
-            return in_pieces(decide, pieces, width)
+        def work(piece: Piece) -> list[_T]:
+            return [use(*chunk) for chunk in self._decide(values, starts, piece)]
+
         # Filters loop in Python, and a user's functions may not be safe on threads.
-        return (each for piece in pieces for each in decide(piece))
+        shared = isinstance(self.generator, WindowResiduals) and max(sizes) <= _MOST * len(values)
+        size = shared * width * min(np.mean(sizes), chunk_rows(width))
+        return [result for own in side_by_side(work, pieces, size) for result in own]
+
+    def _decide(
+        self, values: Floats, starts: Bools, piece: Piece
+    ) -> Iterator[tuple[slice, Decisions]]:
+        rows = piece.rows
+        if piece.many and self._takes_many(values[rows]):
+            yield rows, self.step(values[rows], None, starts[rows].cumsum())[0]
+            return
+        state = self._state_after(values[piece.before]) if piece.lead else None
+        for chunk, found, _ in self.resume(values[rows], starts[rows], state):
+            yield slice(rows.start + chunk.start, rows.start + chunk.stop), found
 
     @property
     def _forgets(self) -> bool:

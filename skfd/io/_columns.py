@@ -50,9 +50,11 @@ def convert_columns(
             kept[name] = _labels(table[name], notes)
         else:
             notes.dropped_columns[name] = "text"
-    if all(_is_unchanged(column, kept.get(name)) for name, column in table.items()):
+    same = {name for name, column in table.items() if _is_unchanged(column, kept.get(name))}
+    if len(same) == table.shape[1]:
         return table  # its values may lie in one array, which a fit then need not copy
-    ordered = {name: kept[name] for name in table.columns if name in kept}
+    # pandas lends a column's values read-only, so one that is unchanged is passed on whole.
+    ordered = {name: table[name] if name in same else kept[name] for name in table if name in kept}
     return pd.DataFrame(ordered, index=table.index, copy=False)
 
 

@@ -97,15 +97,14 @@ class Findings:
         self.index = readings.X.index[sources]
         self.groups = None if groups is None else np.asarray(groups)[sources]
         self.y = None if readings.y is None else readings.y.to_numpy(dtype=object)[sources]
-        shares: list[Floats] = [np.empty((0, len(self.names)))]
 
         def evidence(found: Decisions) -> dict[str, Any]:
-            shares.append(detector._chain.contributions(found.residuals[found.alarm]))
             at = found.deviations
             place = {"mode": at.mode, "beyond": at.beyond} if at else {}
-            return detector._evidence(found) | place
+            return detector._evidence_with_shares(found) | place
 
         self.found = detector._gather(self.log, evidence)
+        shares = self.found.pop("shares")
         self.level = self.found["statistic"] / detector.threshold_
         self.rows, restore = len(readings.X), self.log.layout.restore
         self.decided, self.alarms = (
@@ -119,7 +118,7 @@ class Findings:
         self.dropouts = [
             j for j in jumps if self.level[j.first : j.last + 1].max() >= rules.min_peak
         ]
-        self.events = self._events(np.vstack(shares))
+        self.events = self._events(shares)
         self.scattered = self.alarms - sum(event.alarms for event in self.events)
 
     def _events(self, shares: Floats) -> list[Event]:

@@ -47,7 +47,8 @@ def chain(chain: decisions.Chain, sizes: Sizes) -> None:
     if chain.isolator:
         require(chain.isolator.vectors.shape[1] == chain.n_symptoms, "has faults of another size")
     if isinstance(test, decisions.Energy):
-        require(test.idle <= generator.size, "has more idle residuals than residuals")
+        most = max(generator.size, generator.length * sizes.get("m", 0))
+        require(test.idle <= most, "has more idle residuals than its window has values")
     if isinstance(test, decisions.TrackingSubspace):
         require(getattr(generator, "signals", None) is not None, "lacks the signals for its test")
     if isinstance(chain.isolator, decisions.SignalIsolator):

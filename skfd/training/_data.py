@@ -256,7 +256,7 @@ class Training:
         folds = range(len(edges) - 1)
         if threads and isinstance(self._runner, InMemory):
             size = width * max(width, min(most, edges[-1]) // N_BLOCKS // 4)
-            return np.vstack(list(side_by_side(lambda k: next(self._run(tasks(k))), folds, size)))
+            return np.vstack(side_by_side(lambda k: next(self._run(tasks(k))), folds, size))
         return np.vstack(list(self._run(flatten.from_iterable(map(tasks, folds)))))
 
     def fault_moments(self, chain: Chain) -> list[list[Moments]]:

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
-from threading import RLock, Thread
+from threading import Thread
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,8 +27,7 @@ class Spool:
 
     def __init__(self, folder: Path, reserve: int, behind: bool = False) -> None:
         self._folder, self._reserve, self._behind = folder, reserve, behind
-        self._writer: Thread | None = None
-        self._lock = RLock()
+        self._writers: dict[int, Thread] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Spool, (self._folder, self._reserve)  # nobody would wait for a worker's writes
@@ -36,25 +35,25 @@ class Spool:
     def get(self, number: int, make: Callable[[int], _T]) -> _T:
         """`make(number)`, with its arrays mapped from files if it has been made before."""
         entry = self._folder / str(number)
-        if (writer := self._writer) and writer.name == str(entry):
-            self.wait()
+        if writer := self._writers.get(number):
+            writer.join()
         with suppress(OSError):
             return _load(entry)
         made = make(number)
         if not self._behind:
             self._write(entry, made)
             return made
-        with self._lock, suppress(RuntimeError):  # no thread can be started
-            self.wait()
-            (writer := Thread(None, self._write, str(entry), (entry, made))).start()
-            self._writer = writer
+        self.wait()
+        with suppress(RuntimeError):  # no thread can be started
+            (writer := Thread(target=self._write, args=(entry, made))).start()
+            self._writers[number] = writer
         return made
 
     def wait(self) -> None:
         """Until all is written."""
-        with self._lock:
-            if self._writer:
-                self._writer.join()
+        for number, writer in list(self._writers.items()):
+            writer.join()
+            self._writers.pop(number, None)
 
     def _write(self, entry: Path, made: Any) -> None:
         with suppress(OSError, pickle.PicklingError, AttributeError, TypeError):  # an odd label

@@ -6,9 +6,10 @@ import numpy as np
 
 from .._linalg import invert_lower
 from .._products import Banded
+from .._threads import total
 from .._typing import Floats
 from ..residuals import TAIL_DOF
-from ..windows import in_chunks
+from ..windows import chunk_rows, chunks, in_chunks
 
 
 class StudentLaw(NamedTuple):
@@ -57,4 +58,4 @@ def weighted_scatter(rows: Floats, weights: Floats, centre: Floats | float = 0) 
         scaled *= roots[at]
         return scaled.T @ scaled
 
-    return sum(in_chunks(scatter, len(rows), m), np.zeros((m, m)))
+    return total(scatter, list(chunks(0, len(rows), m)) or [slice(0)], chunk_rows(m) * m)

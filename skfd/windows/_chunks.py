@@ -1,7 +1,7 @@
 """Cutting a log into chunks that suit the processor's cache, and working on them side by side."""
 
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, groupby, pairwise
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -31,7 +31,7 @@ def chunks(start: int, stop: int, width: int) -> Iterator[slice]:
 
 def in_chunks(work: Callable[[slice], _T], n_rows: int, width: int) -> list[_T]:
     """The results of `work` on each chunk of the rows."""
-    return list(side_by_side(work, chunks(0, n_rows, width), chunk_rows(width) * width))
+    return side_by_side(work, list(chunks(0, n_rows, width)), chunk_rows(width) * width)
 
 
 def by_columns(function: Callable[[Floats], Floats], values: Floats) -> Floats:
@@ -39,7 +39,7 @@ def by_columns(function: Callable[[Floats], Floats], values: Floats) -> Floats:
     count = np.clip(values.size // _BAND_VALUES, 1, max(values.shape[1], 1))
     bands = np.array_split(values, count, axis=1)
     results = side_by_side(lambda band: function(np.asfortranarray(band)), bands, bands[0].size)
-    return np.concatenate(list(results), axis=-1)
+    return np.concatenate(results, axis=-1)
 
 
 class Piece(NamedTuple):
@@ -75,13 +75,3 @@ def cut_log(starts: Bools, width: int, memory: int | None) -> Iterator[Piece]:
         else:
             for chunk in chunks(edges[a], edges[b], width):
                 yield Piece(chunk, lead=min(chunk.start - edges[a], memory))
-
-
-def in_pieces(
-    work: Callable[[Piece], Iterable[_T]], pieces: Iterable[Piece], width: int
-) -> Iterator[_T]:
-    """All that `work` yields for each piece. A long piece's results are never held all at once."""
-    for brief, group in groupby(pieces, lambda piece: piece.size <= 2 * chunk_rows(width)):
-        own = list(group)
-        size, results = width * np.mean([piece.size for piece in own]), map(work, own)
-        yield from chain.from_iterable(side_by_side(list, results, size) if brief else results)

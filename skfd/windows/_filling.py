@@ -100,7 +100,7 @@ class _Turn:
                 slopes[j, at] = windows[firsts[at]] @ law.pulls[j] - law.centres[j]
 
         size = width * np.mean([len(holes) for holes in self._by_column])
-        list(side_by_side(find_slopes, range(len(slopes)), size))
+        side_by_side(find_slopes, range(len(slopes)), size)
         for own, at in self._patterns:
             steps = _draw(law.precision[at[..., None], at[:, None]], slopes[at, own[:, None]], rng)
             values[self._rows[own, None], at] += steps * law.spreads[at]

@@ -29,7 +29,7 @@ def choose_lags(blocks: BlockMoments) -> int:
 
     # A larger gain never means fewer lags, so most of the blocks often settle the choice.
     for folds in np.split(np.arange(blocks.n_blocks), [blocks.n_blocks // 2 + 1]):
-        list(side_by_side(score, folds, blocks.total.scatter.size))
+        side_by_side(score, folds, blocks.total.scatter.size)
         if choice(-np.inf) == choice(np.inf):
             break
     return choice(0)

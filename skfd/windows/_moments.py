@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._products import cross_product
-from .._threads import side_by_side
+from .._threads import total
 from .._typing import Floats, Ints
 from ._chunks import chunks
 from ._runs import SHORT_RUN
@@ -95,28 +95,25 @@ def window_moments(values: Floats, ends: Ints, length: int) -> Moments:
     origin = np.zeros((2, m))
     origin[: min(length, 2)] = np.vstack(_terms(values, firsts[:1], min(length, 2), origin))
 
-    def multiply(chunk: slice) -> list[Floats]:
-        level, *steps = terms = _terms(values, firsts[chunk], length, origin)
-        return [
-            np.array([np.ones(len(level)) @ term for term in terms]),
-            *(cross_product(level, term) for term in terms[:2]),
-            *(cross_product(steps[0], step) for step in steps),
-        ]
+    pairs = [(0, k) for k in range(min(length, 2))] + [(1, k) for k in range(1, length)]
 
-    sums, products = np.zeros((length, m)), np.zeros((length, m, length, m))
-    totals = [sums, *(products[0, :, k] for k in range(min(length, 2)))]
-    totals += [products[1, :, k] for k in range(1, length)]
-    stretches = _stretches(firsts, m)
-    for parts in side_by_side(multiply, stretches, _CACHED * m * len(ends) / len(stretches)):
-        for total, part in zip(totals, parts, strict=True):
-            total += part
+    def multiply(chunk: slice) -> Floats:
+        terms = _terms(values, firsts[chunk], length, origin)
+        sums = [np.ones(len(term)) @ term for term in terms]
+        return np.vstack([*sums, *(cross_product(terms[j], terms[k]) for j, k in pairs)])
+
+    stretches, products = _stretches(firsts, m), np.zeros((length, m, length, m))
+    size = _CACHED * m * len(ends) / len(stretches)
+    sums, *blocks = np.vsplit(total(multiply, stretches, size), length + m * np.arange(len(pairs)))
+    for (j, k), block in zip(pairs, blocks, strict=True):
+        products[j, :, k] = block
     if length > 2:
         _shift_products(products, _edge_products(values, firsts, length - 1, origin))
         # A level is the next one less the step between them.
         products[0, :, 2:] -= (products[1, :, 2:] + origin[1, :, None, None] * sums[2:]).cumsum(1)
     scatter, shift = products.reshape(length * m, -1), sums.ravel() / len(ends)
-    for k, total in zip(range(0, length * m, m), sums, strict=True):
-        scatter[k : k + m, k:] -= np.outer(total, shift[k:])
+    for k, own in zip(range(0, length * m, m), sums, strict=True):
+        scatter[k : k + m, k:] -= np.outer(own, shift[k:])
         scatter[k : k + m, :k] = scatter[:k, k : k + m].T
     return Moments(len(ends), np.r_[origin[0], np.tile(origin[1], length - 1)] + shift, scatter)
 

@@ -1,5 +1,6 @@
 """The number of threads changes nothing."""
 
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -9,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from skfd import Ewma, _threads
 from skfd.datasets import make_dc_motor
+from skfd.decisions import ChainState
 from skfd.windows import _chunks
 from tests.helpers import LEARNED, learned
 
@@ -28,5 +30,15 @@ def test_three_threads_give_what_one_gives(kind, accumulator, holes, run):
             mock.patch.multiple(_chunks, CHUNK_VALUES=0, MIN_CHUNK_ROWS=250, _BAND_VALUES=1000),
         ):
             detector = learned(kind, window_length=5, accumulator=accumulator).fit(X, y)
-            found.append(detector.diagnose(new, np.arange(len(new)) // run))
-    assert_frame_equal(*found, rtol=1e-6)
+            runs = np.arange(len(new)) // run
+            found.append([detector.diagnose(new, runs), detector.events(new, runs)])
+    for one, three in zip(*found, strict=True):
+        assert_frame_equal(one, three, rtol=1e-6)
+
+
+def test_each_step_with_a_state_keeps_a_run_in_one_piece():
+    chain = learned("pca", window_length=3).fit(make_dc_motor(500, 0, random_state=0)[0])._chain
+    assert chain._forgets
+    # The generator's state is a window. The other three come only with one of these steps.
+    for step in {*ChainState._fields} - {"generator", "evidence", "levels", "baseline"}:
+        assert not replace(chain, **{step: mock.Mock()})._forgets

@@ -215,3 +215,14 @@ def test_a_label_that_is_not_named_so_is_announced(read):
 def test_rows_that_a_spreadsheet_packed_into_one_column(read):
     with pytest.raises(ValueError, match="first column holds whole ';'-separated rows"):
         read('time;a;b,|"0;""x"";1",5|"1;""x"";2",25')
+
+
+@pytest.mark.parametrize("last", ["2.5", "2", "normal"])
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_the_table_can_be_changed_in_place(tmp_path, last, suffix):
+    (path := tmp_path / "log.csv").write_text(f"a,label\n1.5,{last}\n1.6,{last}\n")
+    if suffix == "parquet":
+        pd.read_csv(path).to_parquet(path := tmp_path / "log.parquet")
+    table = read_log(path)
+    table.iloc[0, 0] = 0
+    assert table["a"].tolist() == [0, 1.6]

@@ -170,3 +170,10 @@ def test_a_saved_monitor_of_any_kind_carries_on(path):
     assert found.decided.all()
     if not isinstance(monitor.detector, skfd.ParticleFilterDetector):  # see above
         pd.testing.assert_frame_equal(found, whole.iloc[MONITOR_ROWS:], rtol=1e-6)
+
+
+def test_a_detector_with_more_constant_values_than_residuals_opens(tmp_path):
+    X = np.random.default_rng(0).normal(size=(500, 4)) * [1, 1, 0, 0]
+    detector = skfd.PCADetector(6, window_length=2).fit(X)
+    skfd.save(detector, tmp_path / "saved")
+    assert skfd.load(tmp_path / "saved").threshold_ == detector.threshold_
