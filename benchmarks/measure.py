@@ -69,12 +69,11 @@ def _resident(process: Any) -> int:
 
 
 def fit_files(folder: str, n_jobs: int) -> tuple[float, int]:
-    """Seconds and peak resident bytes of `fit_logs` in a new process, one thread a worker."""
+    """Seconds and peak resident bytes of `fit_logs` in a new process."""
     import psutil
 
-    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
     command, peak = [sys.executable, "-c", _FIT_FILES, folder, str(n_jobs)], 0
-    with psutil.Popen(command, env=os.environ | threads, stdout=subprocess.PIPE) as fit:
+    with psutil.Popen(command, stdout=subprocess.PIPE) as fit:
         while fit.poll() is None:
             with suppress(psutil.Error):  # a process may end while it is looked at
                 family = [fit, *fit.children(recursive=True)]

@@ -80,10 +80,10 @@ def side_by_side(
     its thread.
     """
     nested = threading.current_thread().name.startswith(_NAME)
-    if len(items) < 2 or nested or not _SMALL <= size <= _LARGE:
+    if len(items) < 2 or nested or size > _LARGE:
         return list(map(work, items))
     with one_thread() as allowed:
-        if allowed == 1:
+        if allowed == 1 or size < _SMALL:
             return list(map(work, items))
         pool = ThreadPoolExecutor(min(allowed, _MOST_THREADS), _NAME, _limit)
         context = copy_context()

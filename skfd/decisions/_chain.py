@@ -269,10 +269,13 @@ class Chain:
         def work(piece: Piece) -> list[_T]:
             return [use(*chunk) for chunk in self._decide(values, starts, piece)]
 
-        # Filters loop in Python, and a user's functions may not be safe on threads.
-        shared = isinstance(self.generator, WindowResiduals) and max(sizes) <= _MOST * len(values)
-        size = shared * width * min(np.mean(sizes), chunk_rows(width))
-        return [result for own in side_by_side(work, pieces, size) for result in own]
+        # Other steps spend their time in Python, and a user's functions may not be safe on threads.
+        plain = isinstance(self.generator, WindowResiduals) and not self._goes_run_by_run
+        if plain and max(sizes) <= _MOST * len(values):
+            found = side_by_side(work, pieces, width * min(np.mean(sizes), chunk_rows(width)))
+        else:
+            found = list(map(work, pieces))
+        return [result for own in found for result in own]
 
     def _decide(
         self, values: Floats, starts: Bools, piece: Piece
@@ -286,10 +289,14 @@ class Chain:
             yield slice(rows.start + chunk.start, rows.start + chunk.stop), found
 
     @property
+    def _goes_run_by_run(self) -> bool:
+        return bool(self.operating or self.delays or self.rare)
+
+    @property
     def _forgets(self) -> bool:
         """Whether a row's decision depends on its window alone."""
         smoothed = self.faults and self.faults.keep
-        memories = self.accumulator, self.watch, self.operating, self.delays, self.rare, smoothed
+        memories = self.accumulator, self.watch, self._goes_run_by_run, smoothed
         return isinstance(self.generator, WindowResiduals) and not any(memories)
 
     def _state_after(self, rows: Floats) -> ChainState:
@@ -299,7 +306,7 @@ class Chain:
 
     def _takes_many(self, rows: Floats) -> bool:
         """Whether every step can take several runs of these rows at once."""
-        if self.operating or self.delays or self.rare:
+        if self._goes_run_by_run:
             return False
         if isinstance(self.generator, InnovationResiduals):
             return self.generator.is_plain and not np.isnan(rows).any()

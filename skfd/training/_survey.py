@@ -57,10 +57,8 @@ class Survey:
         No mode spans two of the usable rows' `eras`.
         Unless later rows will come `in_order`, nothing is expected of a row from earlier ones.
         """
-        rows, whole = (
-            subset(sample.values, sample.usable),
-            sample.usable & np.roll(sample.usable, 1),
-        )
+        rows = subset(sample.values, sample.usable)
+        whole = sample.usable & np.roll(sample.usable, 1)
         straight = straight_columns(sample.values, sample.starts | ~whole)
         straight[np.setdiff1d(np.arange(len(straight)), outputs)] = False  # an input may ramp
         live = np.flatnonzero((np.ptp(rows, axis=0) > 0) & ~straight)

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
 
 from .._typing import Bools, Floats, Ints
 
 _BATCH = 1000  # missing values whose effects are gathered at once, which then stay in the cache
 _SHARED = 32  # rows of one pattern, from which a matrix product beats gathering
+_SPARSE = (2.5, 16)  # missing values in a row, on average and at most, that count as scattered
+_WELL_APART = 1e-3  # as the next, but measured against the earlier vectors only
 _APART = 1e-5  # of a unit vector's square, outside the others' span; it leaves ten good digits
 
 
@@ -35,6 +40,11 @@ def shorten(
     units = np.ascontiguousarray((effects[:, used] / norms).T)
     gram = units @ units.T
     missing = missing if len(used) == missing.shape[1] else missing[:, used]
+    if (scattered := _solve_scattered(residuals, units, gram, missing)) is not None:
+        residuals -= scattered @ units
+        if amounts is not None:
+            amounts[:, used] -= scattered.toarray() / norms
+        return np.diff(scattered.indptr).astype(np.intp)
     alike: list[tuple[Ints | slice, Ints]] = [(slice(None), np.arange(len(used))[None])]
     for rows, at in alike if missing.all() else patterns(missing, _BATCH):
         inverse, lost[rows], passes = _invert(gram[at[:, :, None], at[:, None]])
@@ -51,6 +61,26 @@ def shorten(
         if not isinstance(rows, slice):
             residuals[rows] = own
     return lost
+
+
+def _solve_scattered(residuals: Floats, units: Floats, gram: Floats, missing: Bools) -> Any:
+    """The steps along `units` as a sparse matrix, from all rows' equations as one banded system.
+
+    None unless there are many rows, which miss few values each, whose effects are well apart.
+    """
+    owners, columns = np.divmod(np.flatnonzero(missing), missing.shape[1])
+    counts = np.bincount(owners, minlength=len(missing))
+    if len(missing) < _SHARED or counts.mean() > _SPARSE[0] or counts.max() > _SPARSE[1]:
+        return None
+    later = np.add.outer(np.arange(counts.max()), np.arange(len(owners))).clip(max=len(owners) - 1)
+    bands = gram[columns[later], columns] * (owners[later] == owners)
+    root, failed = lapack.dpbtrf(bands, lower=1)
+    if failed or root[0].min() ** 2 < _WELL_APART:
+        return None
+    batches = (slice(first, first + _BATCH) for first in range(0, len(owners), _BATCH))
+    along = [np.einsum("ij,ij->i", residuals[owners[at]], units[columns[at]]) for at in batches]
+    steps = lapack.dpbtrs(root, np.concatenate(along), lower=1)[0]
+    return sparse.csr_array((steps, columns, np.r_[0, counts.cumsum()]), missing.shape)
 
 
 def best_values(affine: Floats, missing: Ints) -> Floats | None:
