@@ -69,7 +69,7 @@ class ChainState(NamedTuple):
 
 
 _T = TypeVar("_T")
-_MOST = 0.6  # of a log in one piece, beyond which other threads would have little to do
+_LONGEST = 0.6  # share of a log in one piece, beyond which other threads have little to do
 _FRESH, _ALL, _ONE_ROW = ChainState(), slice(None), np.broadcast_to(True, 1)
 
 
@@ -271,7 +271,7 @@ class Chain:
 
         # Other steps spend their time in Python, and a user's functions may not be safe on threads.
         plain = isinstance(self.generator, WindowResiduals) and not self._goes_run_by_run
-        if plain and max(sizes) <= _MOST * len(values):
+        if plain and max(sizes) <= _LONGEST * len(values):
             found = side_by_side(work, pieces, width * min(np.mean(sizes), chunk_rows(width)))
         else:
             found = list(map(work, pieces))
