@@ -13,6 +13,7 @@ from functools import cache, cached_property, reduce
 from operator import iadd
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ._typing import Floats
@@ -86,9 +87,8 @@ def side_by_side(
         if allowed == 1 or size < _SMALL:
             return list(map(work, items))
         pool = ThreadPoolExecutor(min(allowed, _MOST_THREADS), _NAME, _limit)
-        context = copy_context()
         try:
-            results = pool.map(lambda item: context.copy().run(work, item), items)
+            results = pool.map(_as_caller(work), items)
         except RuntimeError:  # the main thread has ended, or no thread can be started
             pass
         else:
@@ -102,6 +102,17 @@ def total(work: Callable[[_Item], Floats], items: Sequence[_Item], size: float) 
     """The sum of the results for one item or more, with only a few of them held at once."""
     shares = [items[k::_MOST_THREADS] for k in range(min(_MOST_THREADS, len(items)))]
     return reduce(iadd, side_by_side(lambda own: reduce(iadd, map(work, own)), shares, size))
+
+
+def _as_caller(work: Callable[[_Item], _Result]) -> Callable[[_Item], _Result]:
+    """`work` with this thread's context variables and, as numpy 1 keeps it apart, its errstate."""
+    context, errors = copy_context(), np.geterr()
+
+    def run(item: _Item) -> _Result:
+        with np.errstate(**errors):
+            return work(item)
+
+    return lambda item: context.copy().run(run, item)
 
 
 def _limit() -> None:
