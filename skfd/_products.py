@@ -11,7 +11,7 @@ from ._typing import Floats
 # repacking them first. A product cut into such tiles takes a third less time.
 _TILING = ("SkylakeX", "Cooperlake", "SapphireRapids")
 _TILE_TERMS, _TILE_COLUMNS = 10**6, 32
-_STEP, _MOST_ROWS = 6, 96  # of a tile: what the kernel takes at once, and the most that gains
+_STEP, TILE_ROWS = 6, 96  # of a tile: what the kernel takes at once, and the most that gains
 _FEWEST_SUMMED, _MOST_SUMMED = 96, 768  # rows of a tile, where the tiles' products are added up
 _BANDS, _NARROWEST = 5, 48  # otherwise: more bands would skip more zeros, but run more slowly
 _FEW_ROWS, _FEW_TERMS = 100, 4 * 10**6  # below either, a plain product is over sooner
@@ -86,7 +86,7 @@ def _tiles_pay() -> bool:
 
 
 def _tile_by_tile(left: Floats, right: Floats, out: Floats) -> None:
-    each = _tile_rows(right.size, _MOST_ROWS)
+    each = _tile_rows(right.size, TILE_ROWS)
     np.matmul(_tiles(left, each), right, out=_tiles(out, each))
     if rest := len(left) % each:
         np.matmul(left[-rest:], right, out=out[-rest:])

@@ -270,8 +270,7 @@ class Chain:
             return [use(*chunk) for chunk in self._decide(values, starts, piece)]
 
         # Other steps spend their time in Python, and a user's functions may not be safe on threads.
-        plain = isinstance(self.generator, WindowResiduals) and not self._goes_run_by_run
-        if plain and max(sizes) <= _LONGEST * len(values):
+        if self._is_windowed and max(sizes) <= _LONGEST * len(values):
             found = side_by_side(work, pieces, width * min(np.mean(sizes), chunk_rows(width)))
         else:
             found = list(map(work, pieces))
@@ -293,11 +292,15 @@ class Chain:
         return bool(self.operating or self.delays or self.rare)
 
     @property
+    def _is_windowed(self) -> bool:
+        """Whether the tests see nothing but a linear map of each window."""
+        return isinstance(self.generator, WindowResiduals) and not self._goes_run_by_run
+
+    @property
     def _forgets(self) -> bool:
         """Whether a row's decision depends on its window alone."""
         smoothed = self.faults and self.faults.keep
-        memories = self.accumulator, self.watch, self._goes_run_by_run, smoothed
-        return isinstance(self.generator, WindowResiduals) and not any(memories)
+        return self._is_windowed and not (self.accumulator or self.watch or smoothed)
 
     def _state_after(self, rows: Floats) -> ChainState:
         """The state of a chain that `_forgets`, after fewer rows than a window holds."""
@@ -306,11 +309,9 @@ class Chain:
 
     def _takes_many(self, rows: Floats) -> bool:
         """Whether every step can take several runs of these rows at once."""
-        if self._goes_run_by_run:
-            return False
-        if isinstance(self.generator, InnovationResiduals):
+        if isinstance(self.generator, InnovationResiduals) and not self._goes_run_by_run:
             return self.generator.is_plain and not np.isnan(rows).any()
-        return isinstance(self.generator, WindowResiduals)
+        return self._is_windowed
 
     def resume(
         self, values: Floats, starts: Bools, state: ChainState | None

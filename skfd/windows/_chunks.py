@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._products import TILE_ROWS
 from .._threads import side_by_side
 from .._typing import Bools, Floats
 from ._runs import SHORT_RUN
@@ -14,13 +15,12 @@ _T = TypeVar("_T")
 
 CHUNK_VALUES = 3 * 2**17  # 3 MB; less stays closer to the processor, but takes more calls
 MIN_CHUNK_ROWS = 1056  # below this, matrix products lose more than the cache gains
-_ROUND = 96  # rows, which products take a tile at a time
 _BAND_VALUES = 2**17  # in a band of columns, which is copied and sorted
 
 
 def chunk_rows(width: int) -> int:
     """How many windows of `width` values to handle at once."""
-    return max(CHUNK_VALUES // max(width, 1) // _ROUND * _ROUND, MIN_CHUNK_ROWS)
+    return max(CHUNK_VALUES // max(width, 1) // TILE_ROWS * TILE_ROWS, MIN_CHUNK_ROWS)
 
 
 def chunks(start: int, stop: int, width: int) -> Iterator[slice]:

@@ -68,9 +68,11 @@ def _solve_scattered(residuals: Floats, units: Floats, gram: Floats, missing: Bo
 
     None unless there are many rows, which miss few values each, whose effects are well apart.
     """
+    if len(missing) < _SHARED or np.count_nonzero(missing) > _SPARSE[0] * len(missing):
+        return None
     owners, columns = np.divmod(np.flatnonzero(missing), missing.shape[1])
     counts = np.bincount(owners, minlength=len(missing))
-    if len(missing) < _SHARED or counts.mean() > _SPARSE[0] or counts.max() > _SPARSE[1]:
+    if counts.max() > _SPARSE[1]:
         return None
     later = np.add.outer(np.arange(counts.max()), np.arange(len(owners))).clip(max=len(owners) - 1)
     bands = gram[columns[later], columns] * (owners[later] == owners)
