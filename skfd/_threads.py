@@ -5,11 +5,12 @@ small products that gains little on an idle machine, and on a busy one it is sev
 """
 
 import threading
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import copy_context
 from functools import cache, cached_property, reduce
+from itertools import islice
 from operator import iadd
 from typing import Any, TypeVar
 
@@ -25,6 +26,7 @@ _NARROW = 1000  # columns, up to which no step of a fit gains much from the thre
 _MOST_THREADS = 4  # more would queue for the interpreter, and each holds its own arrays
 _SMALL = 100_000  # values; with fewer, threads spend their time waiting for the interpreter
 _LARGE = 20_000_000  # values; several such items strain the memory, and BLAS shares one out well
+BATCH = 16  # items; threads wait for each other at the end of each batch
 _NAME = "skfd-worker"
 
 
@@ -96,6 +98,15 @@ def side_by_side(
         finally:
             pool.shutdown(cancel_futures=True)
         return list(map(work, items))
+
+
+def in_batches(
+    work: Callable[[_Item], _Result], items: Iterable[_Item], size: float
+) -> Iterator[_Result]:
+    """As `side_by_side`, with at most `BATCH` items and their results held at once."""
+    waiting, count = iter(items), BATCH if _SMALL <= size <= _LARGE else 1
+    while batch := list(islice(waiting, count)):
+        yield from side_by_side(work, batch, size)
 
 
 def total(work: Callable[[_Item], Floats], items: Sequence[_Item], size: float) -> Floats:

@@ -1,6 +1,7 @@
 import os
 import shutil
 import tempfile
+import threading
 from functools import partial
 from types import SimpleNamespace
 from unittest.mock import Mock, call
@@ -12,11 +13,14 @@ import pytest
 from distributed import Client, LocalCluster, get_worker
 from sklearn import clone
 from sklearn.model_selection import GridSearchCV
+from threadpoolctl import threadpool_limits
 
 from skfd import Cusum, GLRDetector, PCADetector, read_log
+from skfd._threads import one_thread
 from skfd.batch import fit_logs, predict_logs
 from skfd.datasets import dc_motor_model, make_dc_motor
 from skfd.training import _spool
+from skfd.training._cleaned_log import CleanedLog
 from tests.helpers import LEARNED, learned
 
 X_new, y_new = make_dc_motor(500, 200, random_state=99)
@@ -73,6 +77,32 @@ def test_a_file_is_parsed_once_if_the_disk_has_room(paths, tmp_path, monkeypatch
     assert_same_fit(found, fit_joined(detector, paths))
     assert (read.call_args_list.count(call(paths[-1])) == 1) == room
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("room", [True, False])
+def test_parsed_files_share_threads_but_the_reader_stays_on_the_callers(monkeypatch, room):
+    if not room:
+        monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=0))
+    readers, cleaners, summary = set(), set(), CleanedLog.summary
+
+    def read(seed):
+        readers.add(threading.current_thread())
+        X = make_dc_motor(20_000, 0, random_state=seed)[0]
+        X.iloc[5000 + seed, -1] += 1000
+        return X
+
+    def spy(log):
+        cleaners.add(threading.current_thread())
+        return summary(log)
+
+    with threadpool_limits(1):
+        alone = fit_logs(PCADetector(window_length=3), range(4), read=read)
+    monkeypatch.setattr(CleanedLog, "summary", spy)
+    with threadpool_limits(2), one_thread() as allowed:
+        shared = fit_logs(PCADetector(window_length=3), range(4), read=read)
+    assert readers == {threading.current_thread()}
+    assert (cleaners != readers) == (room and allowed > 1)
+    assert_same_fit(shared, alone)
 
 
 def test_labels_that_cannot_be_pickled_are_no_obstacle(paths):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from skfd._threads import side_by_side, threads_for, total
+from skfd._threads import BATCH, in_batches, side_by_side, threads_for, total
 
 SIZE = 10**6
 
@@ -105,6 +105,14 @@ def test_an_interrupt_drops_the_waiting_work_and_leaves_nothing_behind(two_threa
 @pytest.mark.parametrize("n", [1, 3, 11])
 def test_a_total_takes_every_item_once(two_threads, n):
     assert total(lambda k: np.array([2.0**k]), range(n), SIZE) == 2**n - 1
+
+
+@pytest.mark.parametrize(("size", "ahead"), [(SIZE, BATCH), (10**9, 1)])
+def test_batches_come_in_order_and_are_not_made_before_their_turn(two_threads, size, ahead):
+    items = iter(range(50))
+    results = in_batches(lambda k: -k, items, size)
+    assert (next(results), next(items)) == (0, ahead)
+    assert list(results) == [-k for k in range(1, 50) if k != ahead]
 
 
 def test_errors_and_numpys_error_state_cross_the_threads(two_threads):

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._threads import side_by_side
+from .._threads import BATCH, side_by_side
 from .._typing import Bools, Floats, Ints
 from ..decisions import Chain
 from ..logs import Log
@@ -43,6 +43,7 @@ _ALIVE = 0.5  # of the best column's rows, that a column must cover to be learne
 _RARE = 0.22  # of the best column's readings; from one row in five on, filling in is guesswork
 _ROWS_FOR_DRIFT = 100  # fewer cannot tell a wandering level from a slow one
 _LAGS_FOR_DRIFT = 4  # more lags cost the test for wandering more power than they add
+_COPIES = 3  # of a log, while its missing values are filled in
 _FOLD = 1 - 1 / N_BLOCKS  # the share of the windows that a fold keeps
 
 Task = tuple[int, Callable[[CleanedLog], Any]]
@@ -50,9 +51,12 @@ Task = tuple[int, Callable[[CleanedLog], Any]]
 
 class Runner(Protocol):
     def __call__(
-        self, tasks: Iterable[Task], cleaning: Cleaning, glitches: list[Ints] | None
+        self, tasks: Iterable[Task], cleaning: Cleaning, glitches: list[Ints] | None, size: int
     ) -> Iterator[Any]:
-        """Apply each task's function to the log of its number, and yield the results in order."""
+        """Apply each task's function to the log of its number, and yield the results in order.
+
+        Unless `size` is 0, tasks may share threads, and each holds about that many values.
+        """
 
 
 @dataclass
@@ -64,7 +68,9 @@ class InMemory:
     part: CleanedLog | None = None
     cleaning: Cleaning | None = None
 
-    def __call__(self, tasks: Iterable[Task], cleaning: Cleaning, glitches: Any) -> Iterator[Any]:
+    def __call__(
+        self, tasks: Iterable[Task], cleaning: Cleaning, glitches: Any, size: int
+    ) -> Iterator[Any]:
         if self.part is None or cleaning is not self.cleaning:
             self.part, self.cleaning = CleanedLog(self.log, self.classes, cleaning), cleaning
         part = self.part
@@ -135,9 +141,9 @@ class Training:
         self._summarise(replace(self.cleaning, delays=delays))
 
     def _summarise(self, cleaning: Cleaning) -> None:
-        self.cleaning = cleaning
+        self.cleaning, self._glitches = cleaning, None
         tasks = [(i, CleanedLog.summary) for i in range(len(self.rows))]
-        stretches, glitches, readings = zip(*self._runner(tasks, cleaning, None), strict=True)
+        stretches, glitches, readings = zip(*self._run(tasks, self._log_size), strict=True)
         self._stretches: list[Ints] = list(stretches)
         self._glitches = list(glitches)
         self.readings: Ints = np.sum(readings, axis=0)
@@ -293,7 +299,8 @@ class Training:
         blocking = Blocking.of(
             self.n_windows(length), length, max(most, 10 * length * self.n_columns)
         )
-        parts = self._run(self._share(CleanedLog.moments, length, blocking.ranges))
+        size = self._log_size + BATCH * (length * self.n_columns) ** 2
+        parts = self._run(self._share(CleanedLog.moments, length, blocking.ranges), size)
         return BlockMoments.gather(blocking, flatten.from_iterable(parts))
 
     def _counts(self, length: int) -> Ints:
@@ -309,5 +316,10 @@ class Training:
             if own := [(tag, a, b) for tag, a, b in own if a < b]:
                 yield i, partial(method, length=length, ranges=own)
 
-    def _run(self, tasks: Iterable[Task]) -> Iterator[Any]:
-        return self._runner(tasks, self.cleaning, self._glitches)
+    @property
+    def _log_size(self) -> int:
+        """About how many values are held while the longest log is cleaned."""
+        return _COPIES * int(self.rows.sum(axis=1).max()) * self.n_columns
+
+    def _run(self, tasks: Iterable[Task], size: int = 0) -> Iterator[Any]:
+        return self._runner(tasks, self.cleaning, self._glitches, size)

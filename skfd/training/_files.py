@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
+from .._threads import in_batches
 from .._typing import Ints
 from ..logs import Clock, Log, as_table
 from ._cleaned_log import CleanedLog, Cleaning
@@ -78,11 +79,16 @@ class LogFiles:
     spool: Spool | None = None
 
     def __call__(
-        self, tasks: Iterable[Task], cleaning: Cleaning, glitches: list[Ints] | None
+        self, tasks: Iterable[Task], cleaning: Cleaning, glitches: list[Ints] | None, size: int
     ) -> Iterator[Any]:
-        return self.workers.map(
+        jobs = (
             (i, partial(self._work, i, job, cleaning, glitches and glitches[i])) for i, job in tasks
         )
+        # Parsing stays off threads: it gives warnings, and a user's reader may not be safe there.
+        parsed = self.spool and self.spool.count() == len(self.paths)
+        if size and parsed and effective_n_jobs(self.workers.n_jobs) == 1:
+            return in_batches(lambda numbered: numbered[1](), jobs, size)
+        return self.workers.map(jobs)
 
     def table(self, i: int) -> tuple[pd.DataFrame, pd.Series | None]:
         """File i's readings and labels."""

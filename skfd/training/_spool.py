@@ -49,6 +49,11 @@ class Spool:
             self._writers[number] = writer
         return made
 
+    def count(self) -> int:
+        """How many entries have been kept."""
+        self.wait()
+        return sum(entry.name.isdigit() for entry in self._folder.glob("*"))
+
     def wait(self) -> None:
         """Until all is written."""
         for number, writer in list(self._writers.items()):

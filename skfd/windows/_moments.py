@@ -99,7 +99,7 @@ def window_moments(values: Floats, ends: Ints, length: int) -> Moments:
 
     def multiply(chunk: slice) -> Floats:
         terms = _terms(values, firsts[chunk], length, origin)
-        sums = [np.ones(len(term)) @ term for term in terms]
+        sums = [np.dot(np.ones(len(term)), term) for term in terms]
         return np.vstack([*sums, *(cross_product(terms[j], terms[k]) for j, k in pairs)])
 
     stretches, products = _stretches(firsts, m), np.zeros((length, m, length, m))
