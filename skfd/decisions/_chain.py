@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -53,7 +53,8 @@ class Decisions:
     deviations: Deviations | None = None
 
 
-class ChainState(NamedTuple):
+@dataclass
+class ChainState:
     """What each step of a chain carries from one row of a run to the next."""
 
     generator: Any = None  # of the generator's own type
@@ -70,7 +71,7 @@ class ChainState(NamedTuple):
 
 _T = TypeVar("_T")
 _LONGEST = 0.6  # share of a log in one piece, beyond which other threads have little to do
-_FRESH, _ALL, _ONE_ROW = ChainState(), slice(None), np.broadcast_to(True, 1)
+_ALL, _ONE_ROW = slice(None), np.broadcast_to(True, 1)
 
 
 @dataclass(frozen=True)
@@ -113,58 +114,72 @@ class Chain:
 
         If the chain `_takes_many`, the rows may instead be several whole `runs`, numbered in order.
         """
-        generated, summed, watched, evidence, operating, levels, faults, recent, rare, held = (
-            state or _FRESH
-        )
-        rows = logged = np.asarray(rows, dtype=np.float64)
-        if self.derived:
-            rows = self.derived(rows)
-        if self.delays:
-            rows, recent = self.delays(rows, recent)
-        if runs is None:
-            residuals, generated = self.generator(self.frozen(rows), generated)
-        else:
-            assert isinstance(self.generator, LinearGenerator)
-            residuals = self.generator.many(self.frozen(rows), ages_in(runs))
+        state = ChainState(**vars(state)) if state else ChainState()  # a copy, for the steps to set
+        logged = np.asarray(rows, dtype=np.float64)
+        rows, residuals = self._generate(logged, state, runs)
         decided, at = self._decidable(logged, residuals)
-        kept = None if runs is None else runs[at]
-        deviations = None
-        if self.operating:
-            deviations, operating = self.operating(rows, operating)
-            if self.baseline:
-                deviations, held = self.baseline(deviations, held)
-            residuals.offsets, residuals.beyond = deviations.offsets, deviations.beyond
-            residuals.levels = self.symptoms(deviations.settled) if self.symptoms else None
-        tested = self._discount(residuals) if self._discount else residuals
-        statistic = self._test(tested, at)
-        if self.accumulator and kept is not None:
-            statistic[at] = self.accumulator.many(statistic[at], kept)
-        elif self.accumulator:
-            statistic[at], summed = self.accumulator(statistic[at], summed)
-        if self.watch:
-            worst, watched = self.watch(self._surprise(tested.values[at]), watched, kept)
-            statistic[at] = np.maximum(statistic[at], worst)
+        deviations = self._locate(rows, residuals, state)
+        statistic = self._statistic(residuals, at, state, None if runs is None else runs[at])
         if self.levels and deviations:
-            worst, levels = self.levels(deviations.at(at), levels)
-            statistic[at] = np.maximum(statistic[at], self.threshold * worst)
-        if self.faults:
-            worst, faults = self.faults(
-                residuals if at is _ALL else residuals[decided], faults, kept
-            )
+            worst, state.levels = self.levels(deviations.at(at), state.levels)
             statistic[at] = np.maximum(statistic[at], self.threshold * worst)
         if self.rare:
-            residuals.rare, rare = self.rare(rows, rare)
+            residuals.rare, state.rare = self.rare(rows, state.rare)
             residuals.rare[~decided] = 0
             worst = np.max(residuals.rare / self.rare.limits, axis=1)
             statistic[at] = np.maximum(statistic[at], self.threshold * worst[at])
-        found = Decisions(
-            residuals, decided, statistic, statistic > self.threshold, None, deviations
-        )
+        alarm, scores = statistic > self.threshold, None
         if self.naming:
-            found.scores, evidence = self.naming(residuals, found.alarm, evidence, runs)
-        return found, ChainState(
-            generated, summed, watched, evidence, operating, levels, faults, recent, rare, held
-        )
+            scores, state.evidence = self.naming(residuals, alarm, state.evidence, runs)
+        return Decisions(residuals, decided, statistic, alarm, scores, deviations), state
+
+    def _generate(
+        self, rows: Floats, state: ChainState, runs: Ints | None
+    ) -> tuple[Floats, Residuals]:
+        """The rows, with derived columns put right and inputs moved, and their residuals."""
+        if self.derived:
+            rows = self.derived(rows)
+        if self.delays:
+            rows, state.delays = self.delays(rows, state.delays)
+        if runs is not None:
+            assert isinstance(self.generator, LinearGenerator)
+            return rows, self.generator.many(self.frozen(rows), ages_in(runs))
+        residuals, state.generator = self.generator(self.frozen(rows), state.generator)
+        return rows, residuals
+
+    def _locate(self, rows: Floats, residuals: Residuals, state: ChainState) -> Deviations | None:
+        """How the rows lie off their operating point, which their `residuals` are told too."""
+        if self.operating is None:
+            return None
+        deviations, state.operating = self.operating(rows, state.operating)
+        if self.baseline:
+            deviations, state.baseline = self.baseline(deviations, state.baseline)
+        residuals.offsets, residuals.beyond = deviations.offsets, deviations.beyond
+        residuals.levels = self.symptoms(deviations.settled) if self.symptoms else None
+        return deviations
+
+    def _statistic(
+        self, residuals: Residuals, at: Bools | slice, state: ChainState, runs: Ints | None
+    ) -> Floats:
+        """The largest of the tests of the residuals in the rows `at`, and zero elsewhere."""
+        tested = self._discount(residuals) if self._discount else residuals
+        statistic = self._test(tested, at)
+        if self.accumulator and runs is not None:
+            statistic[at] = self.accumulator.many(statistic[at], runs)
+        elif self.accumulator:
+            statistic[at], state.accumulator = self.accumulator(statistic[at], state.accumulator)
+        if self.watch:
+            worst, state.watch = self.watch(self._surprise(tested.values[at]), state.watch, runs)
+            statistic[at] = np.maximum(statistic[at], worst)
+        if self.faults:
+            decided = residuals if isinstance(at, slice) else residuals[at]
+            worst, state.faults = self.faults(decided, state.faults, runs)
+            statistic[at] = np.maximum(statistic[at], self.threshold * worst)
+        return statistic
+
+    def alarms(self, residuals: Floats) -> Bools:
+        """What a chain that `is_windowed` makes of the residuals of one run's whole windows."""
+        return self._statistic(Residuals(residuals), _ALL, ChainState(), None) > self.threshold
 
     def for_aligned_rows(self) -> "Chain":
         """The steps that training calibrates, on rows whose inputs it has moved already."""
@@ -270,7 +285,7 @@ class Chain:
             return [use(*chunk) for chunk in self._decide(values, starts, piece)]
 
         # Other steps spend their time in Python, and a user's functions may not be safe on threads.
-        if self._is_windowed and max(sizes) <= _LONGEST * len(values):
+        if self.is_windowed and max(sizes) <= _LONGEST * len(values):
             found = side_by_side(work, pieces, width * min(np.mean(sizes), chunk_rows(width)))
         else:
             found = list(map(work, pieces))
@@ -292,7 +307,7 @@ class Chain:
         return bool(self.operating or self.delays or self.rare)
 
     @property
-    def _is_windowed(self) -> bool:
+    def is_windowed(self) -> bool:
         """Whether the tests see nothing but a linear map of each window."""
         return isinstance(self.generator, WindowResiduals) and not self._goes_run_by_run
 
@@ -300,7 +315,7 @@ class Chain:
     def _forgets(self) -> bool:
         """Whether a row's decision depends on its window alone."""
         smoothed = self.faults and self.faults.keep
-        return self._is_windowed and not (self.accumulator or self.watch or smoothed)
+        return self.is_windowed and not (self.accumulator or self.watch or smoothed)
 
     def _state_after(self, rows: Floats) -> ChainState:
         """The state of a chain that `_forgets`, after fewer rows than a window holds."""
@@ -311,7 +326,7 @@ class Chain:
         """Whether every step can take several runs of these rows at once."""
         if isinstance(self.generator, InnovationResiduals) and not self._goes_run_by_run:
             return self.generator.is_plain and not np.isnan(rows).any()
-        return self._is_windowed
+        return self.is_windowed
 
     def resume(
         self, values: Floats, starts: Bools, state: ChainState | None

@@ -40,5 +40,5 @@ def test_each_step_with_a_state_keeps_a_run_in_one_piece():
     chain = learned("pca", window_length=3).fit(make_dc_motor(500, 0, random_state=0)[0])._chain
     assert chain._forgets
     # The generator's state is a window. The other three come only with one of these steps.
-    for step in {*ChainState._fields} - {"generator", "evidence", "levels", "baseline"}:
+    for step in vars(ChainState()).keys() - {"generator", "evidence", "levels", "baseline"}:
         assert not replace(chain, **{step: mock.Mock()})._forgets
