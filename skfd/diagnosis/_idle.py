@@ -4,13 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._threads import side_by_side
 from .._typing import Bools, Floats, Ints
-from ..windows import chunks
+from ..windows import chunks, subset
 
 _LIVELY = 50  # with fewer changes, a column may be a set point or a switch
 _SHORTEST = 20  # readings; a shorter pause or gap is no finding, whatever the habit
@@ -36,10 +38,10 @@ def habits(X: pd.DataFrame) -> pd.DataFrame:
     facts = []
     for column in np.asarray(X, dtype=np.float64).T:
         missing = np.isnan(column)
-        pauses, gaps = _pauses(column[~missing]), np.diff(stretches(missing))
-        facts.append(
-            (len(column), missing.sum(), len(pauses) - 1, pauses.max(), gaps.max(initial=0))
-        )
+        pauses, changes = _pauses(column[~missing])
+        pause = np.diff(pauses).max(initial=0 if missing.all() else 1)
+        gap = np.diff(stretches(missing)).max(initial=0)
+        facts.append((len(column), missing.sum(), changes, pause, gap))
     return pd.DataFrame(facts, X.columns, ["rows", "missing", "changes", "pause", "gap"])
 
 
@@ -75,22 +77,31 @@ class Patience:
 
     def find(self, values: Floats) -> list[Stretch]:
         """The stretches in which a column is stuck, missing, drops out or spikes."""
-        found: list[Stretch] = []
-        jumps: list[Stretch] = []
-        for j, column in enumerate(_columns(values)):
-            missing = np.isnan(column)
-            jumps += _dropouts(j, column)
-            gaps = stretches(missing).tolist()
-            found += [Stretch(j, "missing", a, b - 1) for a, b in gaps if b - a >= self.gaps[j]]
-            rows = np.flatnonzero(~missing)
-            pauses, longest = _pauses(column[rows]), self.pauses[j]
-            if np.isnan(longest) and len(pauses) > _LIVELY:
-                longest = max(_SHORTEST, _LONGER * np.partition(pauses, -2)[-2])
-            for k in np.flatnonzero(pauses >= longest):
-                stop = pauses[: k + 1].sum()
-                found.append(Stretch(j, "stuck", int(rows[stop - pauses[k]]), int(rows[stop - 1])))
+
+        def search(first: int) -> list[Stretch]:
+            columns = enumerate(_transposed(values, slice(first, first + _TOGETHER)), first)
+            return [
+                each for j, own in columns for each in (*self._idle(j, own), *_dropouts(j, own))
+            ]
+
+        firsts = range(0, values.shape[1], _TOGETHER)
+        found = [*chain.from_iterable(side_by_side(search, firsts, _TOGETHER * len(values)))]
+        jumps = [each for each in found if each.kind in JUMPS]
         together = Counter(each.first for each in jumps)  # then the plant did something
-        return found + [each for each in jumps if together[each.first] == 1]
+        idle = [each for each in found if each.kind not in JUMPS]
+        return idle + [each for each in jumps if together[each.first] == 1]
+
+    def _idle(self, j: int, column: Floats) -> Iterator[Stretch]:
+        missing = np.isnan(column)
+        for first, stop in _at_least(stretches(missing), self.gaps[j]).tolist():
+            yield Stretch(j, "missing", first, stop - 1)
+        (pauses, changes), longest = _pauses(subset(column, ~missing)), self.pauses[j]
+        if np.isnan(longest) and changes >= _LIVELY:
+            second = np.partition(np.r_[1, 1, np.diff(pauses).ravel()], -2)[-2]
+            longest = max(_SHORTEST, _LONGER * second)
+        if len(long := _at_least(pauses, longest)):
+            rows = np.flatnonzero(~missing)
+            yield from (Stretch(j, "stuck", int(rows[a]), int(rows[b - 1])) for a, b in long)
 
 
 class IdleWatch:
@@ -116,14 +127,13 @@ class IdleWatch:
         return news
 
 
-def _columns(values: Floats) -> Iterator[Floats]:
-    """Each column as an array of its own. Neighbours are copied together, as they lie in memory."""
-    for first in range(0, values.shape[1], _TOGETHER):
-        some = values[:, first : first + _TOGETHER]
-        columns = np.empty(some.shape[::-1], some.dtype)
-        for rows in chunks(0, len(some), values.shape[1]):
-            columns[:, rows] = some[rows].T
-        yield from columns
+def _transposed(values: Floats, neighbours: slice) -> Floats:
+    """Some columns as rows. They are copied together, as they lie in memory."""
+    some = values[:, neighbours]
+    columns = np.empty(some.shape[::-1], some.dtype)
+    for rows in chunks(0, len(some), values.shape[1]):
+        columns[:, rows] = some[rows].T
+    return columns
 
 
 def _dropouts(j: int, column: Floats) -> Iterator[Stretch]:
@@ -148,6 +158,11 @@ def stretches(marks: Bools) -> Ints:
     return np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2)
 
 
-def _pauses(readings: Floats) -> Ints:
-    """The lengths of the stretches of equal readings."""
-    return np.diff(np.r_[0, np.flatnonzero(readings[1:] != readings[:-1]) + 1, len(readings)])
+def _at_least(found: Ints, rows: float) -> Ints:
+    return found[found[:, 1] - found[:, 0] >= rows]
+
+
+def _pauses(readings: Floats) -> tuple[Ints, int]:
+    """The `stretches` of two equal readings or more, and the number of changes."""
+    same = readings[1:] == readings[:-1]
+    return stretches(same) + np.array([0, 1]), len(same) - int(np.count_nonzero(same))

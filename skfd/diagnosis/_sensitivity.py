@@ -26,7 +26,7 @@ def sensitivities(chain: Chain, healthy: Sequence[Floats]) -> Floats:
     assert isinstance(chain.generator, LinearGenerator)
     courses, offsets = chain.generator.column_effects()
     noise = 1 / np.linalg.norm(courses, axis=1).max(axis=1).clip(min=1e-100)
-    alarms = _on_rows(chain, healthy) if healthy else _on_residuals(chain, offsets)
+    alarms = _on_rows(chain, healthy, offsets) if healthy else _on_residuals(chain, offsets)
     # About the size at which the window's energy alone would see it.
     guesses = np.sqrt(chain.generator.size**0.5 * 4 + 10) / np.linalg.norm(offsets, axis=1).clip(
         min=1e-100
@@ -62,20 +62,26 @@ def _smallest(alarms: Callable[[float], float], size: float, largest: float) -> 
     return float((low * high) ** 0.5)
 
 
-def _on_rows(chain: Chain, healthy: Sequence[Floats]) -> Alarms:
-    """Each trial has the offset from its first row on, in turn up and down."""
+def _trials(healthy: Sequence[Floats], length: int) -> list[Floats]:
+    """A few evenly spread stretches, if possible without missing values."""
     trials = [run[at : at + _STRETCH] for run in healthy for at in range(0, len(run), _STRETCH)]
     longest = max(map(len, trials))
     trials = [trial for trial in trials if len(trial) >= longest / 2]
     whole = [trial for trial in trials if not np.isnan(trial).any(axis=0).any()]
     trials = whole if len(whole) > len(trials) / 2 else trials
-    rows = np.clip(_WORK // trials[0].shape[1] // chain.generator.length, *_TRIAL_ROWS)
+    rows = np.clip(_WORK // trials[0].shape[1] // length, *_TRIAL_ROWS)
     chosen = np.unique(np.linspace(0, len(trials) - 1, rows // longest + 1).round().astype(int))
-    trials = [trials[k] for k in chosen]
-    values = np.vstack(trials).astype(np.float64)
+    return [trials[k].astype(np.float64) for k in chosen]
+
+
+def _on_rows(chain: Chain, healthy: Sequence[Floats], offsets: Floats) -> Alarms:
+    """Each trial has the offset from its first row on, in turn up and down."""
+    trials = _trials(healthy, chain.generator.length)
+    values, settling = np.vstack(trials), min(_SETTLING, max(map(len, healthy)) // 3)
+    if chain.is_windowed and not (chain.derived or np.isnan(values).any()):
+        return _on_windows(chain, trials, offsets, settling)
     age = np.concatenate([np.arange(len(trial)) for trial in trials])
-    signs = (-1.0) ** np.cumsum(age == 0)
-    counted = age >= min(_SETTLING, longest // 3)
+    signs, counted = (-1.0) ** np.cumsum(age == 0), age >= settling
 
     def alarms(column: int, size: float) -> float:
         shifted = values.copy()
@@ -87,6 +93,23 @@ def _on_rows(chain: Chain, healthy: Sequence[Floats]) -> Alarms:
         )
         counts = counted & decided & ~np.isnan(values[:, column])
         return float(alarm[counts].mean()) if counts.any() else 0.0
+
+    return alarms
+
+
+def _on_windows(chain: Chain, trials: list[Floats], offsets: Floats, settling: int) -> Alarms:
+    """The same where an offset adds a constant to the residuals, which are then found only once."""
+    early = chain.generator.length - 1
+    runs = [
+        (chain.generator(chain.frozen(trial), None)[0].values[early:], -((-1) ** k))
+        for k, trial in enumerate(trials)
+        if len(trial) > max(early, settling)
+    ]
+
+    def alarms(column: int, size: float) -> float:
+        found = [chain.alarms(run + sign * size * offsets[column]) for run, sign in runs]
+        counted = [each[max(settling - early, 0) :] for each in found]
+        return float(np.concatenate(counted).mean()) if counted else 0.0
 
     return alarms
 

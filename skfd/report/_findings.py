@@ -13,6 +13,7 @@ from ..decisions import EWMA_CEILING, Decisions
 from ..detectors import BaseDetector, group_alarms
 from ..diagnosis import JUMPS, OUTSIDE, Finding
 from ..io._events import Events
+from ..windows import extremes
 
 _LARGELY = 0.25  # of the readings, beyond the share that training lacked
 _EXPLAINED = 30  # the gravest lasting alarms, for which a sensor is looked for
@@ -187,8 +188,9 @@ class Findings:
     @cached_property
     def quality(self) -> dict[str, dict[str, Any]]:
         """The columns with missing readings or with one value throughout, worst first."""
-        X = pd.DataFrame(self.log.layout.restore(self.log.values), columns=self.names, copy=False)
-        table = pd.DataFrame({"missing": X.isna().mean(), "constant": X.min() == X.max()})
+        holes = self.log.count_holes(self.log.layout.arrange(np.ones(self.rows, bool), False))
+        low, high = extremes(self.log.values)
+        table = pd.DataFrame({"missing": holes / self.rows, "constant": low == high}, self.names)
         table = table[(table["missing"] > 0) | table["constant"]]
         return table.sort_values("missing", ascending=False, kind="stable").to_dict("index")
 

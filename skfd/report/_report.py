@@ -67,7 +67,8 @@ def make_report(
     if isinstance(table, pd.DataFrame):
         table = with_time_index(table)
     else:
-        table = pd.DataFrame(table, columns=own if np.shape(table)[1:] == (len(own),) else None)
+        columns = own if np.shape(table)[1:] == (len(own),) else None
+        table = pd.DataFrame(table, columns=columns, copy=False)
     names = [name if isinstance(name, str) else f"column {name}" for name in table.columns]
     units = dict(table.attrs.get("units", {}) if units is None else units)
     readings = Readings(table, None if y is None else pd.Series(np.asarray(y)), names, [], units)

@@ -16,6 +16,7 @@ _T = TypeVar("_T")
 CHUNK_VALUES = 3 * 2**17  # 3 MB; less stays closer to the processor, but takes more calls
 MIN_CHUNK_ROWS = 1056  # below this, matrix products lose more than the cache gains
 _BAND_VALUES = 2**17  # in a band of columns, which is copied and sorted
+_FOLDED = 48  # rows laid end to end, since numpy reduces many times faster along long ones
 
 
 def chunk_rows(width: int) -> int:
@@ -40,6 +41,27 @@ def by_columns(function: Callable[[Floats], Floats], values: Floats) -> Floats:
     bands = np.array_split(values, count, axis=1)
     results = side_by_side(lambda band: function(np.asfortranarray(band)), bands, bands[0].size)
     return np.concatenate(results, axis=-1)
+
+
+def extremes(values: Floats) -> Floats:
+    """Each column's least and, in a second row, greatest value; NaN if it has none.
+
+    >>> extremes(np.array([[1, np.nan], [np.nan, np.nan], [-2, np.nan]]))
+    array([[-2., nan],
+           [ 1., nan]])
+    """
+    m = values.shape[1]
+
+    def ends(*parts: Floats) -> Floats:
+        found = (end.reduce(part) for end in (np.fmin, np.fmax) for part in parts if len(part))
+        return np.concatenate(list(found)).reshape(-1, m)
+
+    def of_chunk(at: slice) -> Floats:
+        rows = values[at]
+        whole = len(rows) // _FOLDED * _FOLDED if rows.flags.c_contiguous else 0
+        return ends(rows[:whole].reshape(-1, _FOLDED * m), rows[whole:])
+
+    return ends(np.vstack(in_chunks(of_chunk, *values.shape)))
 
 
 class Piece(NamedTuple):

@@ -7,7 +7,7 @@ from .._linalg import invert_lower, lower_root
 from .._products import Banded
 from .._typing import Bools, Floats, Ints
 from ._blocks import window_law
-from ._chunks import by_columns, in_chunks
+from ._chunks import by_columns, extremes, in_chunks
 from ._moments import WindowLaw
 from ._runs import row_ages, spread_sample
 from ._views import padded_windows
@@ -22,7 +22,6 @@ _NEIGHBOURS = 9  # rows in the running median, which ignores spikes of up to fou
 _MOVING = 0.1  # a column that changes in fewer of the rows has no usual error to compare with
 _APART = 2  # a glitch is at least this many times any ordinary peak
 _NOTABLE = _GROSS / _APART  # smaller errors neither belong to a glitch nor rival one
-_FOLDED = 64  # rows laid end to end
 
 
 def find_glitches(values: Floats, starts: Bools, usable: Bools, inputs: Ints) -> Bools:
@@ -48,20 +47,12 @@ def _level_scores(values: Floats, usable: Bools) -> Floats:
     low, high = np.quantile(values[spread_sample(rows, 2000)], [0.05, 0.95], axis=0)
     spread = (high - low) / _CENTRAL_WIDTH
     middle = (high + low) / 2
-    reach = np.fmax(_extreme(np.fmax, values) - middle, middle - _extreme(np.fmin, values))
+    reach = np.abs(extremes(values) - middle).max(axis=0)
     for column in np.flatnonzero((spread > 0) & (reach > 0.7 * _GROSS * spread)):
         series = values[rows, column]
         nearby = ndimage.median_filter(series, _NEIGHBOURS, mode="mirror")
         scores[rows] = np.maximum(scores[rows], np.abs(series - nearby) / spread[column])
     return scores
-
-
-def _extreme(which: np.ufunc, values: Floats) -> Floats:
-    """Of each column. numpy reduces many times faster if the rows in memory are long."""
-    if values.flags.c_contiguous and (whole := len(values) // _FOLDED * _FOLDED):
-        folded = which.reduce(values[:whole].reshape(-1, _FOLDED * values.shape[1]))
-        values = np.vstack([folded.reshape(_FOLDED, -1), values[whole:]])
-    return np.asarray(which.reduce(values))
 
 
 def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:

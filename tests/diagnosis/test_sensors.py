@@ -1,6 +1,7 @@
 """`expected`, `sensor_faults` and `sensitivity`."""
 
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from scipy import optimize, stats
 import skfd
 from skfd import Ewma, ParitySpaceDetector, PCADetector, SubspaceIdentifiedDetector
 from skfd.datasets import dc_motor_model, make_dc_motor, make_pump
+from skfd.decisions import Chain
+from skfd.diagnosis._sensitivity import sensitivities
 from tests.plants import PUMP_INPUTS, grades, lags, offset
 from tests.residuals.plants import tanks
 from tests.saving.saved.make import FUNCTIONS
@@ -87,6 +90,18 @@ def test_the_sensitivity_is_what_injection_measures(name):
     size = detector.sensitivity()[sensor]
     found = [detector.predict(offset(X, sensor, size * k)).mean() for k in (0.6, 1.6)]
     assert found[0] < 0.9 < found[1]
+
+
+@pytest.mark.parametrize("accumulator", [None, Ewma()])
+@pytest.mark.parametrize(("length", "run"), [(1, 3000), (8, 30), (110, 3000)])
+def test_offsets_added_to_residuals_act_as_those_added_to_rows(accumulator, length, run):
+    X, y = make_dc_motor(3000, 300, random_state=0)
+    detector = PCADetector(window_length=length, accumulator=accumulator, operating_points=None)
+    detector.fit(X.assign(constant=1.0), y, np.arange(len(X)) // run)
+    found = detector.sensitivity()
+    with mock.patch.object(Chain, "is_windowed", False):
+        expected = sensitivities(detector._chain, detector._explainer().healthy)
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
 def test_a_models_sensitivity_follows_the_noncentral_chi2_law():
