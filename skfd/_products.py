@@ -59,7 +59,7 @@ def cross_product(left: Floats, right: Floats) -> Floats:
     """leftᵀ @ right, for many rows."""
     each = _tile_rows(left.shape[1] * right.shape[1], _MOST_SUMMED)
     if left is right or each < _FEWEST_SUMMED or len(left) < 2 * each or not _tiles_pay():
-        return np.dot(left.T, right)
+        return np.dot(left.T, right)  # `@` would hold up other threads if the result is small
     tiles, others = (_tiles(part, each) for part in (left, right))
     rest = slice(len(tiles) * each, None)
     return (tiles.swapaxes(1, 2) @ others).sum(axis=0) + left[rest].T @ right[rest]

@@ -42,8 +42,9 @@ def fit_logs(
 ) -> _Detector:
     """Fit `detector` on many log files, much as `fit` would on the logs joined in that order.
 
-    Workers hold one file at a time, and return only moments and held-out statistics. Each file is
-    a run of its own. Until the fit ends, the parsed logs wait in a private temporary folder.
+    Each worker or thread holds one file at a time, and returns only moments and held-out
+    statistics. Each file is a run of its own. Until the fit ends, the parsed logs wait in a private
+    temporary folder.
 
     Parameters
     ----------

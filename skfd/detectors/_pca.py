@@ -1,6 +1,7 @@
 """Residuals from the minor principal components of stacked windows."""
 
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -99,14 +100,9 @@ class PCADetector(LearnedDetector):
             scale[np.tile(blocks.frozen, length)] *= 1e6  # a constant explains no variance
             count = _count_wanted(self.n_components, as_logged, scale)
         self.n_components_ = count
-
-        def learn(law: WindowLaw) -> WindowResiduals:
-            if law is not blocks.law:
-                return _fold_residuals(law, scale, count)
-            minor = _minor_components(law, scale, count) if count else np.eye(len(scale))
-            return WindowResiduals.from_law(minor / scale, law)
-
-        return learned_design(training, blocks, outputs, learn, tellers, self.false_alarm_rate)
+        learn, fold = (partial(f, scale=scale, count=count) for f in (_residuals, _fold_residuals))
+        rate = self.false_alarm_rate
+        return learned_design(training, blocks, outputs, learn, tellers, rate, learn_fold=fold)
 
 
 def _covariance(law: WindowLaw, scale: Floats) -> Floats:
@@ -137,6 +133,11 @@ def _minor_components(law: WindowLaw, scale: Floats, count: int) -> Floats:
     if _are_few(count, len(scale)):
         return triangular_complement(_leading_components(law, scale, count))
     return triangular_basis(np.linalg.eigh(_covariance(law, scale))[1].T[::-1][count:])
+
+
+def _residuals(law: WindowLaw, scale: Floats, count: int) -> WindowResiduals:
+    minor = _minor_components(law, scale, count) if count else np.eye(len(scale))
+    return WindowResiduals.from_law(minor / scale, law)
 
 
 def _fold_residuals(law: WindowLaw, scale: Floats, count: int) -> WindowResiduals:

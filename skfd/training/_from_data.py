@@ -136,11 +136,13 @@ def learned_design(
     learn: Callable[[WindowLaw], LinearGenerator],
     tellers: Ints | None = None,
     rate: float = 0.01,
+    learn_fold: Callable[[WindowLaw], LinearGenerator] | None = None,
 ) -> Design:
     """Apply `learn` to all healthy windows for the chain, and to each fold to calibrate it.
 
     With `tellers`, the columns that tell the mode if any do, it allows for operating points.
     `rate` is the false-alarm rate, which any rarely read sensors get their limits from.
+    `learn_fold` is a quicker way to the same statistics, for the folds.
     """
     frozen = FrozenColumns.of(blocks, outputs, training.dead)
     sensors = outputs if len(outputs) >= MIN_SENSORS else None
@@ -161,7 +163,7 @@ def learned_design(
         rare=RareWatch.of(rare, rate) if rare else None,
     )
 
-    held_out = _HeldOut(training, chain, blocks, learn)
+    held_out = _HeldOut(training, chain, blocks, learn_fold or learn)
     levels = partial(look.levels, test.law(generator.size)) if look else None
     return Design(chain, held_out.statistics, levels=levels, healthy_ratios=held_out.ratios)
 
