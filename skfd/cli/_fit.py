@@ -117,7 +117,7 @@ def run(args: argparse.Namespace) -> int:
         reading_=reading, conventions_=asdict(logs.conventions), usual_=usual(healthy)
     )
     save(detector, args.output)
-    if blind := [logs.columns[j] for j in hardly_watched(detector)]:
+    if blind := [logs.columns[j] for j in hardly_watched(detector._explainer())]:
         warn(
             f"the model can hardly watch {listed(blind)}: an offset as wide as the usual range "
             "would go unseen. A longer log, related sensors or --accumulator may help."

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._words import count, listed, spelled
 from ..detectors import BaseDetector
+from ..diagnosis import Explainer
 
 _RANGE = 6  # standard deviations
 
@@ -15,9 +16,8 @@ def sensors_of(detector: BaseDetector) -> list[str]:
     return list(getattr(detector, "feature_names_in_", ()))
 
 
-def hardly_watched(detector: BaseDetector) -> list[int]:
+def hardly_watched(explainer: Explainer) -> list[int]:
     """The outputs on which an offset as wide as their usual range would go unseen."""
-    explainer = detector._explainer()
     if explainer.expectation is None:
         return []
     blind = np.isinf(explainer.sensitivity) | (explainer.sensitivity > _RANGE * explainer.spreads)

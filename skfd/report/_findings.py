@@ -1,5 +1,6 @@
 """What a log comes to: its events and their causes, its sensors' faults, and its data's quality."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -92,7 +93,8 @@ class Findings:
         groups: ArrayLike | None = None,
         known: Events | None = None,
     ) -> None:
-        self.detector, self.readings, self.rules, self.known = detector, readings, rules, known
+        self.detector = copy(detector)  # the caller's may be fitted again before the page is made
+        self.readings, self.rules, self.known = readings, rules, known
         self.log, self.explainer = detector._read(readings.X, groups), detector._explainer()
         self.names, sources = readings.names, self.log.layout.sources()
         self.index = readings.X.index[sources]

@@ -67,7 +67,7 @@ def _sensitivity(findings: Findings) -> list[dict[str, str]]:
     explainer, rows = findings.explainer, []
     if explainer.expectation is None:
         return []
-    sizes, blind = explainer.sensitivity, hardly_watched(findings.detector)
+    sizes, blind = explainer.sensitivity, hardly_watched(explainer)
     ratios = (pd.Series(sizes) / explainer.spreads).mask(np.isinf(sizes), np.inf)
     for j in sorted(
         range(len(sizes)), key=lambda j: (j in explainer.inputs, -np.nan_to_num(ratios[j]))

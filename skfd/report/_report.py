@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import asdict
 from functools import cached_property
 from html import escape
@@ -64,6 +65,7 @@ def make_report(
             "search, give its best_estimator_; from a Pipeline, its detector."
         )
     table, own = as_table(X), detector._explainer().names
+    table = deepcopy(table)  # the page is made later, when the caller may have reused it
     if isinstance(table, pd.DataFrame):
         table = with_time_index(table)
     else:

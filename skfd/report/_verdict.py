@@ -85,7 +85,7 @@ def _coverage(findings: Findings) -> Iterator[str]:
             f"In {share(findings.outside.mean())} of the rows the plant ran outside the range that "
             "the model has learned, and there it is less sure."
         )
-    if blind := [findings.names[j] for j in hardly_watched(findings.detector)]:
+    if blind := [findings.names[j] for j in hardly_watched(findings.explainer)]:
         yield f"Even a large offset could go unseen on {joined(blind)}."
 
 

@@ -99,3 +99,14 @@ def test_the_band_breaks_at_a_gap():
     rows = pd.DataFrame({"a": 1.0}, np.r_[0:100, 300:400])
     ax = ExpectedDisplay(rows, rows, rows).plot([Figure().subplots()]).ax_
     assert len(ax.collections[0].get_paths()) == 2
+
+
+@pytest.mark.parametrize("as_array", [False, True])
+def test_a_report_outlives_changes_to_its_table_and_its_detector(as_array):
+    X = skfd.datasets.make_dc_motor(1500, 200, random_state=0)[0]
+    X = X.to_numpy(copy=True) if as_array else X
+    detector = skfd.PCADetector(window_length=4).fit(X[:1000])
+    page, report = skfd.make_report(detector, X).html, skfd.make_report(detector, X)
+    detector.set_params(window_length=6).fit(X[:500])
+    (X if as_array else X.iloc)[:, :] = 0.0
+    assert report.html == page
