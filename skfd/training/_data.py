@@ -29,6 +29,7 @@ from ..windows import (
     choose_lags,
     drifting_columns,
     spread_ranges,
+    subset,
     wandering_directions,
 )
 from ._cleaned_log import FAULT_BLOCKS, CleanedLog, Cleaning, Excerpt, Measure, Sample, statistics
@@ -44,6 +45,7 @@ _RARE = 0.22  # of the best column's readings; from one row in five on, filling 
 _ROWS_FOR_DRIFT = 100  # fewer cannot tell a wandering level from a slow one
 _LAGS_FOR_DRIFT = 4  # more lags cost the test for wandering more power than they add
 _COPIES = 3  # of a log, while its missing values are filled in
+_SQUARABLE = 1e150  # sums of larger values' squares overflow
 _FOLD = 1 - 1 / N_BLOCKS  # the share of the windows that a fold keeps
 
 Task = tuple[int, Callable[[CleanedLog], Any]]
@@ -202,9 +204,10 @@ class Training:
         """The healthy rows or, if there are more than `most`, evenly spread stretches of them."""
         ranges = [(0, *each) for each in spread_ranges(self.n_windows(1), most, stretches)]
         parts = list(self._run(self._share(CleanedLog.sample, 1, ranges)))
-        if len(parts) == 1:
-            return parts[0]
-        return Sample(*map(np.concatenate, zip(*parts, strict=True)))
+        columns = zip(*parts, strict=True)
+        sample = parts[0] if len(parts) == 1 else Sample(*map(np.concatenate, columns))
+        self._require_squarable(np.abs(subset(sample.values, sample.usable)))
+        return sample
 
     def eras_of(self, sample: Sample) -> Ints:
         """Number the era of each usable row from 0. One with few rows joins the one before it."""
@@ -301,7 +304,17 @@ class Training:
         )
         size = self._log_size + BATCH * (length * self.n_columns) ** 2
         parts = self._run(self._share(CleanedLog.moments, length, blocking.ranges), size)
-        return BlockMoments.gather(blocking, flatten.from_iterable(parts))
+        blocks = BlockMoments.gather(blocking, flatten.from_iterable(parts))
+        self._require_squarable(np.sqrt(np.abs(blocks.total.variances)).reshape(length, -1))
+        return blocks
+
+    def _require_squarable(self, sizes: Floats) -> None:
+        """Refuse the columns that overflow, after which a detector would never raise an alarm."""
+        if len(columns := np.flatnonzero(~(sizes < _SQUARABLE).all(axis=0))):
+            raise ValueError(
+                f"{', '.join(map(self.log.name, columns.tolist()))}: healthy readings of over "
+                f"{_SQUARABLE:g} are too large to compute with. If they mean missing, use NaN."
+            )
 
     def _counts(self, length: int) -> Ints:
         return np.array([np.sum(runs[runs >= length] - length + 1) for runs in self._stretches])

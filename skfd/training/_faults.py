@@ -109,6 +109,11 @@ def _check_rows(
     training: Training, faults: list[Any], moments: list[list[Moments]], length: int
 ) -> None:
     for k, (fault, blocks) in enumerate(zip(faults, moments, strict=True)):
+        if not all(np.isfinite(block.variances + block.mean**2).all() for block in blocks):
+            raise ValueError(
+                f"The fault {fault!r} has readings that are too large to compute with. If they "
+                "mean missing, use NaN."
+            )
         if (count := sum(block.count for block in blocks)) < MIN_WINDOWS:
             message = (
                 f"The fault {fault!r} has too few rows: {training.rows[:, k + 1].sum()}, "

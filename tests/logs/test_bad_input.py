@@ -73,6 +73,18 @@ def test_predict_names_the_cause(X_new, message):
         detector.predict(X_new)
 
 
+@pytest.mark.parametrize("kind", LEARNED)
+@pytest.mark.parametrize("size", [1e160, np.finfo(float).max])
+@pytest.mark.parametrize(
+    ("first", "message"), [(100, "'velocity': healthy readings"), (1100, "fault 'input_offset'")]
+)
+def test_readings_that_overflow_are_refused(kind, size, first, message):
+    spoiled = X.copy()
+    spoiled.iloc[first : first + 20, 2] = size
+    with np.errstate(all="ignore"), pytest.raises(ValueError, match=f"{message}.*too large"):
+        learned(kind).fit(spoiled, y)
+
+
 def test_doubtful_input_is_warned_of():
     with pytest.warns(UserWarning, match="'input_offset', is taken as healthy"):
         PCADetector(window_length=2).fit(X.iloc[1000:], y.iloc[1000:])
