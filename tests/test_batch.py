@@ -105,6 +105,24 @@ def test_parsed_files_share_threads_but_the_reader_stays_on_the_callers(monkeypa
     assert_same_fit(shared, alone)
 
 
+def test_numpys_warning_on_a_thread_is_given_once_with_the_files_name(monkeypatch):
+    summary = CleanedLog.summary
+
+    def overflowing(log):
+        np.exp(log.values), np.exp(log.values)
+        return summary(log)
+
+    def read(name):
+        X = np.random.default_rng(int(name[0])).normal(size=(5000, 10))
+        X[100, 4] = 1000 * (name == "2.log")
+        return pd.DataFrame(X)
+
+    monkeypatch.setattr(CleanedLog, "summary", overflowing)
+    with threadpool_limits(2), pytest.warns(RuntimeWarning) as caught:
+        fit_logs(PCADetector(window_length=3), ["1.log", "2.log", "3.log"], read=read)
+    assert [str(each.message) for each in caught] == ["2.log: overflow encountered in exp"]
+
+
 def test_labels_that_cannot_be_pickled_are_no_obstacle(paths):
     class Word(str):
         pass

@@ -172,8 +172,8 @@ class Chain:
             worst, state.watch = self.watch(self._surprise(tested.values[at]), state.watch, runs)
             statistic[at] = np.maximum(statistic[at], worst)
         if self.faults:
-            decided = residuals if isinstance(at, slice) else residuals[at]
-            worst, state.faults = self.faults(decided, state.faults, runs)
+            kept = residuals if isinstance(at, slice) else residuals[at]
+            worst, state.faults = self.faults(kept, state.faults, runs)
             statistic[at] = np.maximum(statistic[at], self.threshold * worst)
         return statistic
 

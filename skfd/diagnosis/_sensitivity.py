@@ -101,7 +101,7 @@ def _on_windows(chain: Chain, trials: list[Floats], offsets: Floats, settling: i
     """The same where an offset adds a constant to the residuals, which are then found only once."""
     early = chain.generator.length - 1
     runs = [
-        (chain.generator(chain.frozen(trial), None)[0].values[early:], -((-1) ** k))
+        (chain.generator(chain.frozen(trial), None)[0].values[early:], (-1) ** (k + 1))
         for k, trial in enumerate(trials)
         if len(trial) > max(early, settling)
     ]

@@ -56,7 +56,8 @@ def _parquet(source: Path | bytes) -> pd.DataFrame:
             file = parquet.ParquetFile(opened, pre_buffer=False)
             check_columns(file.metadata.num_columns)
             check_cells(file.metadata.num_rows, file.metadata.num_columns, "Split the file.")
-            table = file.read().to_pandas(self_destruct=True)
+            # Arrow can crash if it fails to start a thread, and ignores threadpoolctl's limit.
+            table = file.read(use_threads=False).to_pandas(use_threads=False, self_destruct=True)
     except MemoryError:
         raise
     except damage as error:

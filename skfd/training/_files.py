@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -84,11 +85,18 @@ class LogFiles:
         jobs = (
             (i, partial(self._work, i, job, cleaning, glitches and glitches[i])) for i, job in tasks
         )
-        # Parsing stays off threads: it gives warnings, and a user's reader may not be safe there.
-        parsed = self.spool and self.spool.count() == len(self.paths)
-        if size and parsed and effective_n_jobs(self.workers.n_jobs) == 1:
-            return in_batches(lambda numbered: numbered[1](), jobs, size)
+        if size and self.spool and effective_n_jobs(self.workers.n_jobs) == 1:
+            return chain.from_iterable(in_batches(self._attempt, jobs, size))
         return self.workers.map(jobs)
+
+    def _attempt(self, numbered: tuple[int, Callable[..., Any]]) -> Iterable[Any]:
+        """The job's one result. A thread cannot name the file in a warning, nor safely call the
+        user's reader, so a job that needs either runs only when its result is asked for."""
+        assert self.spool is not None
+        i, job = numbered
+        with suppress(OSError, FloatingPointError), np.errstate(all="raise", under="ignore"):
+            return [job(opened=self.spool.load(i))]
+        return self.workers.map([numbered])
 
     def table(self, i: int) -> tuple[pd.DataFrame, pd.Series | None]:
         """File i's readings and labels."""
@@ -132,15 +140,17 @@ class LogFiles:
         return log, log.layout.spread(codes), labels.tolist()
 
     def _work(
-        self, i: int, job: Callable[[CleanedLog], Any], cleaning: Cleaning, glitches: Any
+        self,
+        i: int,
+        job: Callable[[CleanedLog], Any],
+        cleaning: Cleaning,
+        glitches: Any,
+        opened: _Opened | None = None,
     ) -> Any:
         assert self.classes is not None
-        log, codes, labels = self.open(i)
-        return job(
-            CleanedLog(
-                log, np.array([self.classes[name] for name in labels])[codes], cleaning, glitches
-            )
-        )
+        log, codes, labels = opened or self.open(i)
+        classes = np.array([self.classes[name] for name in labels])[codes]
+        return job(CleanedLog(log, classes, cleaning, glitches))
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 from threading import Thread
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -34,12 +34,9 @@ class Spool:
 
     def get(self, number: int, make: Callable[[int], _T]) -> _T:
         """`make(number)`, with its arrays mapped from files if it has been made before."""
-        entry = self._folder / str(number)
-        if writer := self._writers.get(number):
-            writer.join()
         with suppress(OSError):
-            return _load(entry)
-        made = make(number)
+            return cast(_T, self.load(number))
+        entry, made = self._folder / str(number), make(number)
         if not self._behind:
             self._write(entry, made)
             return made
@@ -49,10 +46,11 @@ class Spool:
             self._writers[number] = writer
         return made
 
-    def count(self) -> int:
-        """How many entries have been kept."""
-        self.wait()
-        return sum(entry.name.isdigit() for entry in self._folder.glob("*"))
+    def load(self, number: int) -> Any:
+        """An entry that has been made before. Raises OSError if it was not kept."""
+        if writer := self._writers.get(number):
+            writer.join()
+        return _load(self._folder / str(number))
 
     def wait(self) -> None:
         """Until all is written."""

@@ -13,8 +13,8 @@ from .._typing import Bools, Floats, Ints
 _BATCH = 1000  # missing values whose effects are gathered at once, which then stay in the cache
 _SHARED = 32  # rows of one pattern, from which a matrix product beats gathering
 _SPARSE = (2.5, 16)  # missing values in a row, on average and at most, that count as scattered
-_WELL_APART = 1e-3  # as the next, but measured against the earlier vectors only
 _APART = 1e-5  # of a unit vector's square, outside the others' span; it leaves ten good digits
+_WELL_APART = 1e-3  # the same, where only the earlier vectors' span is measured
 
 
 def solve_missing(residuals: Floats, effects: Floats, missing: Bools) -> tuple[Floats, Ints]:
