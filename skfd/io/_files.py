@@ -56,8 +56,12 @@ def _parquet(source: Path | bytes) -> pd.DataFrame:
             file = parquet.ParquetFile(opened, pre_buffer=False)
             check_columns(file.metadata.num_columns)
             check_cells(file.metadata.num_rows, file.metadata.num_columns, "Split the file.")
-            # Arrow can crash if it fails to start a thread, and ignores threadpoolctl's limit.
-            table = file.read(use_threads=False).to_pandas(use_threads=False, self_destruct=True)
+            # Arrow's own allocator would keep several files' worth of freed memory, and its
+            # threads can crash the process where none can be started.
+            pool = arrow.system_memory_pool()
+            table = file.read(use_threads=False).to_pandas(
+                pool, use_threads=False, self_destruct=True
+            )
     except MemoryError:
         raise
     except damage as error:

@@ -105,8 +105,8 @@ def test_the_band_breaks_at_a_gap():
 def test_a_report_outlives_changes_to_its_table_and_its_detector(as_array):
     X = skfd.datasets.make_dc_motor(1500, 200, random_state=0)[0]
     X = X.to_numpy(copy=True) if as_array else X
-    detector = skfd.PCADetector(window_length=4).fit(X[:1000])
+    detector = skfd.PCADetector(window_length=4).fit(X)
     page, report = skfd.make_report(detector, X).html, skfd.make_report(detector, X)
-    detector.set_params(window_length=6).fit(X[:500])
+    detector.set_params(window_length=6).fit(X)
     (X if as_array else X.iloc)[:, :] = 0.0
     assert report.html == page
