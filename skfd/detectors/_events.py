@@ -23,7 +23,7 @@ def group_alarms(
     `found` has the evidence for each row of `log.values`, and `shares` the contributions of its
     alarms. A lost row neither joins an event nor splits one.
     """
-    given = log.layout.arrange(np.ones(log.layout.n_rows, dtype=bool), False)
+    given = log.layout.given
     rows, own = np.flatnonzero(found["alarm"] & given), np.flatnonzero(given[found["alarm"]])
     runs, counted = np.cumsum(log.starts)[rows], np.cumsum(given)[rows]
     begins = (np.diff(counted, prepend=-np.inf) > max_gap + 1) | (np.diff(runs, prepend=0) != 0)

@@ -91,6 +91,11 @@ class Layout:
         """How many rows the caller gave."""
         return len(self.starts if self.places is None else self.places)
 
+    @property
+    def given(self) -> Bools:
+        """Mark the laid-out rows that the caller gave, as against the lost ones."""
+        return self.arrange(np.ones(self.n_rows, dtype=bool), False)
+
     def arrange(self, given: NDArray[Any], blank: Any) -> NDArray[Any]:
         """Lay out an array that has an entry for each of the caller's rows."""
         if self.places is None:

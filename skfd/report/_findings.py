@@ -190,7 +190,7 @@ class Findings:
     @cached_property
     def quality(self) -> dict[str, dict[str, Any]]:
         """The columns with missing readings or with one value throughout, worst first."""
-        holes = self.log.count_holes(self.log.layout.arrange(np.ones(self.rows, bool), False))
+        holes = self.log.count_holes(self.log.layout.given)
         low, high = extremes(self.log.values)
         table = pd.DataFrame({"missing": holes / self.rows, "constant": low == high}, self.names)
         table = table[(table["missing"] > 0) | table["constant"]]

@@ -28,6 +28,7 @@ from ..windows import (
     block_edges,
     choose_lags,
     drifting_columns,
+    extremes,
     spread_ranges,
     subset,
     wandering_directions,
@@ -206,7 +207,7 @@ class Training:
         parts = list(self._run(self._share(CleanedLog.sample, 1, ranges)))
         columns = zip(*parts, strict=True)
         sample = parts[0] if len(parts) == 1 else Sample(*map(np.concatenate, columns))
-        self._require_squarable(np.abs(subset(sample.values, sample.usable)))
+        self._require_squarable(np.abs(extremes(subset(sample.values, sample.usable))))
         return sample
 
     def eras_of(self, sample: Sample) -> Ints:
