@@ -5,12 +5,13 @@ small products that gains little on an idle machine, and on a busy one it is sev
 """
 
 import threading
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import copy_context
 from functools import cache, cached_property, reduce
-from itertools import islice
+from itertools import chain
 from operator import iadd
 from typing import Any, TypeVar
 
@@ -26,7 +27,6 @@ _NARROW = 1000  # columns, up to which no step of a fit gains much from the thre
 _MOST_THREADS = 4  # more would queue for the interpreter, and each holds its own arrays
 _SMALL = 100_000  # values; with fewer, threads spend their time waiting for the interpreter
 _LARGE = 20_000_000  # values; several such items strain the memory, and BLAS shares one out well
-BATCH = 16  # items; threads wait for each other at the end of each batch
 _NAME = "skfd-worker"
 
 
@@ -45,6 +45,11 @@ class _SharedLimit:
 
     def __init__(self) -> None:
         self._lock, self._users, self._allowed = threading.RLock(), 0, 1
+
+    @property
+    def freed(self) -> int:
+        """How many threads the limit has taken from BLAS for other work, if it is in force."""
+        return self._allowed if self._users else 1
 
     @contextmanager
     def __call__(self) -> Iterator[int]:
@@ -82,8 +87,7 @@ def side_by_side(
     `size` is about how many values an item's arrays hold at once. Work within such work stays on
     its thread.
     """
-    nested = threading.current_thread().name.startswith(_NAME)
-    if len(items) < 2 or nested or size > _LARGE:
+    if len(items) < 2 or _is_worker() or size > _LARGE:
         return list(map(work, items))
     with one_thread() as allowed:
         if allowed == 1 or size < _SMALL:
@@ -100,19 +104,43 @@ def side_by_side(
         return list(map(work, items))
 
 
-def in_batches(
-    work: Callable[[_Item], _Result], items: Iterable[_Item], size: float
+def in_turn(
+    work: Callable[[_Item], _Result], items: Iterable[_Item], size: Callable[[_Item], float]
 ) -> Iterator[_Result]:
-    """As `side_by_side`, with at most `BATCH` items and their results held at once."""
-    waiting, count = iter(items), BATCH if _SMALL <= size <= _LARGE else 1
-    while batch := list(islice(waiting, count)):
-        yield from side_by_side(work, batch, size)
+    """As `side_by_side` for a stream: this thread makes the next item while others take one each.
+
+    Threads are used only within `one_thread`, since a generator cannot be sure to lift a limit.
+    """
+    count = 1 if _is_worker() else min(one_thread.freed, _MOST_THREADS)
+    waiting, pool = iter(items), ThreadPoolExecutor(count, _NAME, _limit)
+    running: deque[Future[_Result]] = deque()
+    try:
+        for item in waiting:
+            alone = count == 1 or not _SMALL <= size(item) <= _LARGE
+            while len(running) >= (1 if alone else count):
+                yield running.popleft().result()
+            if alone:
+                yield work(item)
+                continue
+            try:
+                running.append(pool.submit(_as_caller(work), item))
+            except RuntimeError:  # the main thread has ended, or no thread can be started
+                waiting = chain([item], waiting)
+                break
+        yield from (each.result() for each in running)
+        yield from map(work, waiting)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def total(work: Callable[[_Item], Floats], items: Sequence[_Item], size: float) -> Floats:
     """The sum of the results for one item or more, with only a few of them held at once."""
     shares = [items[k::_MOST_THREADS] for k in range(min(_MOST_THREADS, len(items)))]
     return reduce(iadd, side_by_side(lambda own: reduce(iadd, map(work, own)), shares, size))
+
+
+def _is_worker() -> bool:
+    return threading.current_thread().name.startswith(_NAME)
 
 
 def _as_caller(work: Callable[[_Item], _Result]) -> Callable[[_Item], _Result]:

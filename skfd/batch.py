@@ -14,15 +14,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from ._atomic import replacing
 from .detectors import BaseDetector
-from .io import read_log
-from .logs import Targets, as_table, with_time_index
-from .training import LogFiles, Training, Workers, spooling
+from .io import read_log, stored_columns
+from .logs import as_table, with_time_index
+from .training import LogFiles, Workers, is_stored, spooling
 
 __all__ = ["fit_logs", "predict_logs"]
 
@@ -133,29 +132,19 @@ def _fit_files(
         X, _ = files.table(0)
         first = detector._read(X, None, reset=True)
         first.warn_of_clocks()
+        if is_stored(first, partial(stored_columns, paths[0])):
+            files.stored = stored_columns
         if len(paths) > 1:  # only a few rows are needed here, so let the others go
             X = X.iloc[:_KEPT_ROWS].copy()
             first = replace(detector._read(X, None, reset=True), clock=first.clock)
         files = replace(files, columns=list(X.columns), ordered=detector._needs_order())
         if len(X) <= 10:  # too short to tell the period, so ask the first file that is not
-            logs = (files.open(i)[0] for i in range(len(paths)))
+            logs = (files.parse(i).log for i in range(len(paths)))
             first = replace(
                 first, clock=next((log.clock for log in logs if len(log.values) > 10), None)
             )
         files.clock, files.spool = first.clock, spool
-        surveys = list(files.workers.map((i, partial(files.survey, i)) for i in range(len(paths))))
-
-        labels = list(dict.fromkeys(name for survey in surveys for name in survey))
-        y = None if label is None else pd.Series(labels).to_numpy()
-        targets = Targets.of(y, len(labels), detector.normal_label)
-        files.classes = dict(zip(labels, targets.classes.tolist(), strict=True))
-        rows = np.zeros((len(surveys), len(targets.faults) + 1), dtype=np.intp)
-        seen = np.zeros(first.values.shape[1], dtype=np.intp)
-        for i, survey in enumerate(surveys):
-            for name, (count, values) in survey.items():
-                rows[i, files.classes[name]] = count
-                seen += values * (files.classes[name] == 0)
-        detector._fit(Training(first, rows, seen, files), targets)
+        detector._fit(*files.training(first, detector.normal_label, detector._guess(first)))
 
 
 def _predict_file(

@@ -101,7 +101,7 @@ def test_parsed_files_share_threads_but_the_reader_stays_on_the_callers(monkeypa
     with threadpool_limits(2), one_thread() as allowed:
         shared = fit_logs(PCADetector(window_length=3), range(4), read=read)
     assert readers == {threading.current_thread()}
-    assert (cleaners != readers) == (room and allowed > 1)
+    assert (cleaners != readers) == (allowed > 1)
     assert_same_fit(shared, alone)
 
 

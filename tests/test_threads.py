@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from skfd._threads import BATCH, in_batches, side_by_side, threads_for, total
+from skfd._threads import in_turn, one_thread, side_by_side, threads_for, total
 
 SIZE = 10**6
 
@@ -107,12 +107,39 @@ def test_a_total_takes_every_item_once(two_threads, n):
     assert total(lambda k: np.array([2.0**k]), range(n), SIZE) == 2**n - 1
 
 
-@pytest.mark.parametrize(("size", "ahead"), [(SIZE, BATCH), (10**9, 1)])
-def test_batches_come_in_order_and_are_not_made_before_their_turn(two_threads, size, ahead):
+@pytest.mark.parametrize(("size", "ahead"), [(SIZE, 3), (10**9, 1)])
+def test_a_stream_comes_in_order_and_is_not_made_before_its_turn(two_threads, size, ahead):
     items = iter(range(50))
-    results = in_batches(lambda k: -k, items, size)
-    assert (next(results), next(items)) == (0, ahead)
-    assert list(results) == [-k for k in range(1, 50) if k != ahead]
+    with one_thread():
+        results = in_turn(lambda k: -k, items, lambda _: size)
+        assert (next(results), next(items)) == (0, ahead)
+        assert list(results) == [-k for k in range(1, 50) if k != ahead]
+
+
+def test_only_a_streams_items_of_a_fit_size_leave_the_callers_thread(two_threads):
+    sizes = [SIZE, SIZE, 10**9, SIZE, 1, SIZE]
+
+    def work(k):
+        return k, threading.current_thread() is not threading.main_thread()
+
+    with one_thread():
+        found = list(in_turn(work, range(6), sizes.__getitem__))
+    assert found == [(k, size == SIZE) for k, size in enumerate(sizes)]
+    assert not any(away for _, away in in_turn(work, range(6), sizes.__getitem__))
+
+
+@pytest.mark.parametrize("started", [0, 1])
+def test_a_stream_goes_on_if_no_more_threads_can_start(two_threads, monkeypatch, started):
+    start, left = threading.Thread.start, [None] * started
+
+    def refuse(thread):
+        if not left:
+            raise RuntimeError("can't start new thread")
+        left.pop(), start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    with one_thread():
+        assert list(in_turn(lambda k: -k, range(9), lambda _: SIZE)) == [-k for k in range(9)]
 
 
 def test_errors_and_numpys_error_state_cross_the_threads(two_threads):

@@ -25,8 +25,8 @@ from .._parameters import check_choice, check_count, check_number
 from .._threads import threads_for
 from .._typing import Floats
 from ..decisions import Accumulator, Decisions
-from ..logs import Classes, Clock, Targets, require_labels
-from ..training import Calibration, Design, LearnedFaults, Training, calibrate
+from ..logs import Classes, Clock, Log, Targets, require_labels
+from ..training import Calibration, Design, Guess, LearnedFaults, Training, calibrate
 from ._diagnoser import Diagnoser
 from ._docs import filled_in
 from ._monitor import Monitor
@@ -227,6 +227,10 @@ class BaseDetector(
 
     def _needs_order(self) -> bool:
         return self.window_length != 1 or self.accumulator is not None
+
+    def _guess(self, first: Log) -> Guess | None:
+        """What `_design` will probably ask of every log, from the `first` rows."""
+        return None
 
     @contextmanager
     def _fitting(self) -> Iterator[None]:

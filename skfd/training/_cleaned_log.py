@@ -18,7 +18,10 @@ from ..residuals import Delays, Residuals
 from ..windows import Moments, fill_in, find_glitches, outages, row_ages, window_moments
 
 FAULT_BLOCKS = 5  # a fault's rows are few, and each block must still hold several windows
+COPIES = 3  # of a log, while its missing values are filled in
 _FILTER_LEAD = 50  # rows that a filter gets to settle before held-out rows
+_ALIVE = 0.5  # of the best column's rows, that a column must cover to be learned
+_USUAL_WINDOW = 3  # rows, assumed until the length has been chosen
 _WHOLE = 0.8  # with fewer of the windows whole, filling in beats dropping the others
 _BRIDGED = 2  # empty rows in a row that are filled in; longer outages stay gaps
 
@@ -33,7 +36,18 @@ class Cleaning:
     length: int
     delays: Delays | None = None
 
+    @classmethod
+    def of(cls, inputs: Ints, covered: Ints, window_length: int | str) -> "Cleaning":
+        """`covered` counts the healthy rows that each column covers."""
+        length = _USUAL_WINDOW if isinstance(window_length, str) else window_length
+        return cls(inputs, np.flatnonzero(covered < _ALIVE * covered.max()), length + 2)
 
+    def equals(self, other: "Cleaning") -> bool:
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
+
+Ranges = list[tuple[int, int, int]]  # of windows: a tag, the first, and the last + 1
+Summary = tuple[Ints, Ints, Ints]
 Measure = Callable[[Chain, Decisions], Floats]
 
 
@@ -125,7 +139,7 @@ class CleanedLog:
                 self.values[cells] = fill_in(self.values[cells], starts)
                 self.usable[rows] = live.all()
 
-    def summary(self) -> tuple[Ints, Ints, Ints]:
+    def summary(self) -> Summary:
         """The length of each healthy stretch, the glitches, and each column's healthy readings."""
         last = (self.ages > 0) & (np.r_[self.ages[1:], 0] <= self.ages)
         healthy = self.classes == 0
@@ -143,7 +157,7 @@ class CleanedLog:
         last = int(self.ages.argmax())
         return self.values[last + 1 - min(self.ages[last], most) : last + 1]
 
-    def sample(self, length: int, ranges: list[tuple[int, int, int]]) -> Sample:
+    def sample(self, length: int, ranges: Ranges) -> Sample:
         """The healthy rows in the ranges, with the glitches and patchy rows that lie among them."""
         ends, wanted = np.flatnonzero(self.ages >= length), np.zeros_like(self.starts)
         for _, first, stop in ranges:
@@ -154,8 +168,8 @@ class CleanedLog:
         logged = values if self.logged is self.values else np.asarray(self.logged[rows], np.float64)
         return Sample(values, logged, starts, self.ages[rows] > 0, rows)
 
-    def moments(self, length: int, ranges: list[tuple[int, int, int]]) -> list[tuple[int, Moments]]:
-        """Each tag, with the moments of the healthy windows in its ranges (tag, first, stop)."""
+    def moments(self, length: int, ranges: Ranges) -> list[tuple[int, Moments]]:
+        """Each tag, with the moments of the healthy windows in its ranges."""
         ends = np.flatnonzero(self.ages >= length)
         pieces = {
             tag: np.concatenate([ends[a:b] for _, a, b in own])
@@ -173,9 +187,7 @@ class CleanedLog:
             for k, tag, at in ((k, tag, rows[k][first:stop]) for k, tag, first, stop in ranges)
         ]
 
-    def measure(
-        self, chain: Chain, measure: Measure, length: int, ranges: list[tuple[int, int, int]]
-    ) -> Floats:
+    def measure(self, chain: Chain, measure: Measure, length: int, ranges: Ranges) -> Floats:
         """What `measure` makes of the chain's decisions, with a row per healthy window."""
         ends, wanted, table = np.flatnonzero(self.ages >= length), np.zeros_like(self.starts), []
         rows = np.concatenate([ends[a:b] for _, a, b in ranges])

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._threads import BATCH, side_by_side
+from .._threads import side_by_side
 from .._typing import Bools, Floats, Ints
 from ..decisions import Chain
 from ..logs import Log
@@ -33,19 +33,28 @@ from ..windows import (
     subset,
     wandering_directions,
 )
-from ._cleaned_log import FAULT_BLOCKS, CleanedLog, Cleaning, Excerpt, Measure, Sample, statistics
+from ._cleaned_log import (
+    COPIES,
+    FAULT_BLOCKS,
+    CleanedLog,
+    Cleaning,
+    Excerpt,
+    Measure,
+    Ranges,
+    Sample,
+    statistics,
+)
 from ._memory import FIT_MATRICES, require_memory
 from ._modes import MAX_MODES
+from ._preview import Preview
 from ._rare import FEWEST_READINGS
 
 _SAMPLE = 10_000  # windows that suffice for choosing between structures
 _LONGEST_AUTO = 20  # rows; longer windows delay the end of an alarm more than they help
 _WIDEST_AUTO = 1500  # values in a window, beyond which its matrices take seconds each
-_ALIVE = 0.5  # of the best column's rows, that a column must cover to be learned
 _RARE = 0.22  # of the best column's readings; from one row in five on, filling in is guesswork
 _ROWS_FOR_DRIFT = 100  # fewer cannot tell a wandering level from a slow one
 _LAGS_FOR_DRIFT = 4  # more lags cost the test for wandering more power than they add
-_COPIES = 3  # of a log, while its missing values are filled in
 _SQUARABLE = 1e150  # sums of larger values' squares overflow
 _FOLD = 1 - 1 / N_BLOCKS  # the share of the windows that a fold keeps
 
@@ -85,11 +94,15 @@ class Training:
 
     `rows[i, k]` counts log i's rows of class k: 0 for healthy, then the faults from 1. `seen`
     counts the healthy rows that each column covers. Healthy windows need `clean` first. They leave
-    out the `dead` columns, of which the `rare` ones can be watched by their readings.
+    out the `dead` columns, of which the `rare` ones can be watched by their readings. No log is
+    opened for what the `preview` already holds.
     """
 
-    def __init__(self, log: Log, rows: Ints, seen: Ints, runner: Runner) -> None:
+    def __init__(
+        self, log: Log, rows: Ints, seen: Ints, runner: Runner, preview: Preview | None = None
+    ) -> None:
         self.log, self.rows, self._seen, self._runner = log, rows, seen, runner
+        self._preview = preview
         self.n_columns = log.values.shape[1]
         self.dead: Ints = np.empty(0, dtype=np.intp)
         self.rare = self.dead
@@ -105,7 +118,7 @@ class Training:
             log, np.bincount(classes)[None], log.count_values(classes == 0), InMemory(log, classes)
         )
 
-    def clean(self, inputs: Ints, length: int, watch_rare: bool = False) -> None:
+    def clean(self, inputs: Ints, window_length: int | str, watch_rare: bool = False) -> None:
         """Ignore dead columns, fill in patchy ones, and set aside the glitches."""
         if not self.rows[:, 0].any():
             raise ValueError(
@@ -114,8 +127,8 @@ class Training:
             )
         if not self._seen.any():
             raise ValueError("Every value in the healthy rows is NaN.")
-        dead = self._seen < _ALIVE * self._seen.max()
-        self._summarise(Cleaning(inputs, np.flatnonzero(dead), length))
+        self._summarise(Cleaning.of(inputs, self._seen, window_length))
+        dead = np.isin(np.arange(self.n_columns), self.cleaning.dead)
         rare = self.readings < _RARE * self.readings.max()
         if watch_rare:
             output = ~np.isin(np.arange(self.n_columns), inputs)
@@ -145,8 +158,11 @@ class Training:
 
     def _summarise(self, cleaning: Cleaning) -> None:
         self.cleaning, self._glitches = cleaning, None
+        if self._preview and not self._preview.cleaning.equals(cleaning):
+            self._preview = None
         tasks = [(i, CleanedLog.summary) for i in range(len(self.rows))]
-        stretches, glitches, readings = zip(*self._run(tasks, self._log_size), strict=True)
+        summaries = self._preview.summaries if self._preview else self._run(tasks, self._log_size)
+        stretches, glitches, readings = zip(*summaries, strict=True)
         self._stretches: list[Ints] = list(stretches)
         self._glitches = list(glitches)
         self.readings: Ints = np.sum(readings, axis=0)
@@ -204,7 +220,8 @@ class Training:
     def sample(self, most: int, stretches: int) -> Sample:
         """The healthy rows or, if there are more than `most`, evenly spread stretches of them."""
         ranges = [(0, *each) for each in spread_ranges(self.n_windows(1), most, stretches)]
-        parts = list(self._run(self._share(CleanedLog.sample, 1, ranges)))
+        tasks = _tasks(CleanedLog.sample, 1, self._share(1, ranges))
+        parts = list(self._run(tasks, self._log_size))
         columns = zip(*parts, strict=True)
         sample = parts[0] if len(parts) == 1 else Sample(*map(np.concatenate, columns))
         self._require_squarable(np.abs(extremes(subset(sample.values, sample.usable))))
@@ -261,13 +278,14 @@ class Training:
             sample = spread_ranges(edges[k + 1] - edges[k], most // N_BLOCKS, stretches=4)
             ranges = [(k, edges[k] + first, edges[k] + stop) for first, stop in sample]
             job = partial(CleanedLog.measure, chain=fold(k), measure=measure)
-            return self._share(job, length, ranges)
+            return _tasks(job, length, self._share(length, ranges))
 
         folds = range(len(edges) - 1)
         if threads and isinstance(self._runner, InMemory):
             size = width * max(width, min(most, edges[-1]) // N_BLOCKS // 4)
             return np.vstack(side_by_side(lambda k: next(self._run(tasks(k))), folds, size))
-        return np.vstack(list(self._run(flatten.from_iterable(map(tasks, folds)))))
+        size = self._log_size + FIT_MATRICES * width**2 if threads else 0
+        return np.vstack(list(self._run(flatten.from_iterable(map(tasks, folds)), size)))
 
     def fault_moments(self, chain: Chain) -> list[list[Moments]]:
         """Moments of the residuals in contiguous blocks of each fault's windows."""
@@ -294,7 +312,7 @@ class Training:
             ]
             if own := [each for each in own if each[2] < each[3]]:
                 tasks.append((i, partial(CleanedLog.excerpts, ranges=own)))
-        for k, j, excerpt in flatten.from_iterable(self._run(tasks)):
+        for k, j, excerpt in flatten.from_iterable(self._run(tasks, self._log_size)):
             found[k][j].append(excerpt)
         return [[Excerpt.join(parts) if parts else None for parts in own] for own in found]
 
@@ -303,8 +321,12 @@ class Training:
         blocking = Blocking.of(
             self.n_windows(length), length, max(most, 10 * length * self.n_columns)
         )
-        size = self._log_size + BATCH * (length * self.n_columns) ** 2
-        parts = self._run(self._share(CleanedLog.moments, length, blocking.ranges), size)
+        shares = self._share(length, blocking.ranges)
+        known = self._preview.moments(length, shares) if self._preview else {}
+        rest = {i: own for i, own in shares.items() if i not in known}
+        size = self._log_size + N_BLOCKS * (length * self.n_columns) ** 2
+        found = self._run(_tasks(CleanedLog.moments, length, rest), size)
+        parts = (known[i] if i in known else next(found) for i in shares)
         blocks = BlockMoments.gather(blocking, flatten.from_iterable(parts))
         self._require_squarable(np.sqrt(np.abs(blocks.total.variances)).reshape(length, -1))
         return blocks
@@ -320,20 +342,23 @@ class Training:
     def _counts(self, length: int) -> Ints:
         return np.array([np.sum(runs[runs >= length] - length + 1) for runs in self._stretches])
 
-    def _share(
-        self, method: Callable[..., Any], length: int, ranges: list[tuple[int, int, int]]
-    ) -> Iterator[Task]:
-        """A task for each log with windows in the `ranges`, renumbered from that log's first."""
-        counts = self._counts(length)
+    def _share(self, length: int, ranges: Ranges) -> dict[int, Ranges]:
+        """Each log's part of the `ranges` of windows, renumbered from that log's first."""
+        counts, shares = self._counts(length), {}
         for i, (first, count) in enumerate(zip(counts.cumsum() - counts, counts, strict=True)):
             own = [(tag, max(a - first, 0), min(b - first, count)) for tag, a, b in ranges]
             if own := [(tag, a, b) for tag, a, b in own if a < b]:
-                yield i, partial(method, length=length, ranges=own)
+                shares[i] = own
+        return shares
 
     @property
     def _log_size(self) -> int:
         """About how many values are held while the longest log is cleaned."""
-        return _COPIES * int(self.rows.sum(axis=1).max()) * self.n_columns
+        return COPIES * int(self.rows.sum(axis=1).max()) * self.n_columns
 
     def _run(self, tasks: Iterable[Task], size: int = 0) -> Iterator[Any]:
         return self._runner(tasks, self.cleaning, self._glitches, size)
+
+
+def _tasks(method: Callable[..., Any], length: int, shares: dict[int, Ranges]) -> Iterator[Task]:
+    return ((i, partial(method, length=length, ranges=own)) for i, own in shares.items())

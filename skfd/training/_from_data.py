@@ -55,8 +55,7 @@ def prepare(
         require_memory(
             window_length * training.n_columns, FIT_MATRICES, f"window_length={window_length}"
         )
-    span = 5 if isinstance(window_length, str) else window_length + 2
-    training.clean(inputs, span, rare)
+    training.clean(inputs, window_length, rare)
     if (delays or derived) and training.n_windows(1) >= FEW_ROWS:
         sample = training.sample(*DELAY_SAMPLE)
         if derived:
@@ -68,7 +67,7 @@ def prepare(
         training.require(window_length, f"window_length={window_length}")
     elif training.n_windows(1) < 3:
         training.require(1, "any window")
-    if glitches > max(3, _GLITCH_RATE * training.n_windows(1) / span):
+    if glitches > max(3, _GLITCH_RATE * training.n_windows(1) / training.cleaning.length):
         warnings.warn(
             f"{glitches} healthy rows look like spikes or unmarked seams, and are left out of the "
             "fit. Their like will raise alarms, beyond false_alarm_rate. If they are changes in "

@@ -1,71 +1,46 @@
-"""Keeping parsed logs in temporary files, since a fit goes over them several times."""
+"""Keeping parsed logs in temporary files, since a fit goes back to them several times."""
 
 import os
 import pickle
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
-from threading import Thread
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 
-_T = TypeVar("_T")
 _MAPPED = 10**6  # bytes; a larger array gets a file of its own, of which only a part may be read
 _ON_DISK = "/var/tmp"  # /tmp is often kept in memory
 
 
+@dataclass(frozen=True)
 class Spool:
-    """A private `folder`, on a disk of which `reserve` bytes stay free.
+    """A private `folder`, on a disk of which `reserve` bytes stay free."""
 
-    What does not fit, or lies on another machine, is simply made again. If it writes `behind`, it
-    does so while the next entry is being made.
-    """
+    folder: Path
+    reserve: int
 
-    def __init__(self, folder: Path, reserve: int, behind: bool = False) -> None:
-        self._folder, self._reserve, self._behind = folder, reserve, behind
-        self._writers: dict[int, Thread] = {}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Spool, (self._folder, self._reserve)  # nobody would wait for a worker's writes
-
-    def get(self, number: int, make: Callable[[int], _T]) -> _T:
-        """`make(number)`, with its arrays mapped from files if it has been made before."""
-        with suppress(OSError):
-            return cast(_T, self.load(number))
-        entry, made = self._folder / str(number), make(number)
-        if not self._behind:
-            self._write(entry, made)
-            return made
-        self.wait()
-        with suppress(RuntimeError):  # no thread can be started
-            (writer := Thread(target=self._write, args=(entry, made))).start()
-            self._writers[number] = writer
-        return made
-
-    def load(self, number: int) -> Any:
-        """An entry that has been made before. Raises OSError if it was not kept."""
-        if writer := self._writers.get(number):
-            writer.join()
-        return _load(self._folder / str(number))
-
-    def wait(self) -> None:
-        """Until all is written."""
-        for number, writer in list(self._writers.items()):
-            writer.join()
-            self._writers.pop(number, None)
-
-    def _write(self, entry: Path, made: Any) -> None:
+    def put(self, name: str, entry: Any) -> None:
+        """Keep the entry, if it fits and the folder is on this machine."""
         with suppress(OSError, pickle.PicklingError, AttributeError, TypeError):  # an odd label
-            if shutil.disk_usage(self._folder).free > self._reserve:
-                _dump(made, partial := Path(mkdtemp(dir=self._folder)))
-                partial.rename(entry)
+            if shutil.disk_usage(self.folder).free > self.reserve:
+                _dump(entry, partial := Path(mkdtemp(dir=self.folder)))
+                partial.rename(self.folder / name)
+
+    def get(self, name: str) -> Any:
+        """The entry, with its large arrays mapped from files; None if it was not kept."""
+        arrays = (np.memmap(self.folder / name / str(k), mode="c") for k in count())
+        try:
+            return pickle.loads((self.folder / name / "rest").read_bytes(), buffers=arrays)
+        except OSError:
+            return None
 
 
-def _dump(made: Any, folder: Path) -> None:
+def _dump(entry: Any, folder: Path) -> None:
     numbers = count()
 
     def is_small(buffer: pickle.PickleBuffer) -> bool:
@@ -73,12 +48,7 @@ def _dump(made: Any, folder: Path) -> None:
             (folder / str(next(numbers))).write_bytes(buffer.raw())
         return not large
 
-    (folder / "rest").write_bytes(pickle.dumps(made, 5, buffer_callback=is_small))
-
-
-def _load(folder: Path) -> Any:
-    arrays = (np.memmap(folder / str(k), mode="c") for k in count())
-    return pickle.loads((folder / "rest").read_bytes(), buffers=arrays)
+    (folder / "rest").write_bytes(pickle.dumps(entry, 5, buffer_callback=is_small))
 
 
 @contextmanager
@@ -89,6 +59,5 @@ def spooling() -> Iterator[Spool | None]:
         spool = None
         with suppress(OSError):
             folder = stack.enter_context(TemporaryDirectory(None, "skfd-", parent, True))
-            spool = Spool(Path(folder), shutil.disk_usage(folder).free // 2, behind=True)
-            stack.callback(spool.wait)
+            spool = Spool(Path(folder), shutil.disk_usage(folder).free // 2)
         yield spool

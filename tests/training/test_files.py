@@ -1,0 +1,155 @@
+"""How often `fit_logs` goes back to a file, and that no short cut changes the fit."""
+
+from collections import Counter
+from functools import partial
+from unittest.mock import Mock
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from sklearn import clone
+
+from skfd import ParitySpaceDetector, PCADetector, read_log
+from skfd.batch import fit_logs
+from skfd.datasets import dc_motor_model, make_dc_motor
+from skfd.detectors._learned import LearnedDetector
+from skfd.training import _files, _spool
+from skfd.training._cleaned_log import CleanedLog
+from skfd.training._parsed import Parsed, _checksum
+
+N_FILES = 31
+X_new = make_dc_motor(300, 100, random_state=99)[0].assign(spare=0.5).reset_index(drop=True)
+
+
+@pytest.fixture(scope="module")
+def logs():
+    def log(k):
+        X, y = make_dc_motor(200 + 7 * k, 60 * (k % 10 == 3), random_state=k)
+        X.iloc[100, 1] += 1000 * (k == 5)
+        return X.assign(
+            spare=np.random.default_rng(1000 + k).normal(size=len(X)), label=y.to_numpy()
+        )
+
+    return [log(k) for k in range(N_FILES)]
+
+
+def assert_same_statistics(found, expected, X=X_new):
+    np.testing.assert_allclose(found.score_samples(X), expected.score_samples(X), rtol=1e-7)
+    assert found.threshold_ == pytest.approx(expected.threshold_, rel=1e-7)
+
+
+def dead_in(files):
+    return lambda k, X: X.assign(spare=np.nan) if k in files else X
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("edit", "cleanings"),
+    [
+        (lambda k, X: X, 1),
+        (lambda k, X: X.mask(np.random.default_rng(k).random(X.shape) < [0.1] * 4 + [0]), 1),
+        (lambda k, X: X.assign(label="worn") if k in (0, 9) else X, 1),
+        (dead_in(range(N_FILES)), 1),
+        (dead_in([0]), 2),
+        (dead_in(range(1, N_FILES)), 2),
+        (lambda k, X: X.assign(label=X["label"].replace("normal", "fine")), 2),
+    ],
+    ids=["plain", "holes", "faulty", "dead", "dead first", "dead later", "other label"],
+)
+def test_a_guess_saves_a_pass_if_right_and_changes_nothing(logs, monkeypatch, edit, cleanings):
+    def fit():
+        detector = PCADetector(window_length=3)
+        return fit_logs(detector, range(N_FILES), label="label", read=lambda k: edit(k, logs[k]))
+
+    monkeypatch.setattr(CleanedLog, "summary", spy := spying(CleanedLog.summary))
+    found = fit()
+    assert spy.calls == cleanings * N_FILES
+    monkeypatch.setattr(LearnedDetector, "_guess", lambda *_: None)
+    assert_same_statistics(found, fit())
+
+
+def spying(method):
+    def spy(*args, **kwargs):
+        spy.calls += 1
+        return method(*args, **kwargs)
+
+    spy.calls = 0
+    return spy
+
+
+@pytest.mark.parametrize(
+    "detector",
+    [PCADetector(window_length=4), ParitySpaceDetector(dc_motor_model(), window_length=4)],
+)
+def test_only_files_that_span_blocks_are_summed_again(logs, monkeypatch, detector):
+    tables, jobs, work = [X.iloc[:, :3] for X in logs], Counter(), _files.LogFiles._work
+
+    def spy(files, i, job, *args, **kwargs):
+        jobs[getattr(job, "func", job).__name__] += 1
+        return work(files, i, job, *args, **kwargs)
+
+    healthy = [X[log["label"] == "normal"] for X, log in zip(tables, logs, strict=True)]
+    monkeypatch.setattr(_files.LogFiles, "_work", spy)
+    found = fit_logs(clone(detector), range(N_FILES), read=healthy.__getitem__)
+    assert jobs["summary"] == 0
+    assert 9 <= jobs["moments"] <= 13  # ten blocks have eleven edges, and one may touch two files
+    joined = clone(detector).fit(pd.concat(healthy, keys=range(N_FILES)))
+    assert_same_statistics(found, joined, X_new.iloc[:, :3])
+
+
+def write(logs, folder, **options):
+    for k, X in enumerate(logs[:4]):
+        X = X.set_axis(pd.date_range("2025", periods=len(X), freq="400ms", name="time"))
+        X.drop(X.index[50]).to_parquet(folder / f"{k}.parquet", **options)  # a lost row
+    return sorted(folder.iterdir())
+
+
+def turned(path):
+    """Leaves the first file as it is stored, and the others with the same values in each column."""
+    X = read_log(path)
+    return X.assign(spare=X["spare"].to_numpy()[:: 1 if path.stem == "0" else -1])
+
+
+@pytest.mark.parametrize(
+    ("reader", "codec", "copies", "reads"),
+    [
+        (read_log, "snappy", 0, 1),
+        (pd.read_parquet, "zstd", 0, 1),
+        (read_log, "gzip", 4, 1),
+        (lambda path: read_log(path).eval("spare = -spare"), "snappy", 4, 1),
+        (turned, "snappy", 3, 2),
+    ],
+)
+def test_parquet_is_copied_only_if_it_is_not_stored_as_read(
+    logs, tmp_path, monkeypatch, reader, codec, copies, reads
+):
+    paths, read = write(logs, tmp_path, compression=codec), Mock(side_effect=reader)
+    fit = partial(fit_logs, label="label")
+    expected = fit(PCADetector(window_length=3), range(4), read=lambda k: reader(paths[k]))
+    monkeypatch.setattr(_spool, "_dump", dump := Mock(side_effect=_spool._dump))
+    assert_same_statistics(fit(PCADetector(window_length=3), paths, read=read), expected)
+    assert sum(isinstance(each.args[0], Parsed) for each in dump.call_args_list) == copies
+    assert sum(each.args[0] == paths[-1] for each in read.call_args_list) == reads
+
+
+def test_a_file_that_changes_during_the_fit_is_named(logs, tmp_path):
+    paths = write(logs, tmp_path)
+
+    def read(path):
+        if path == paths[-1]:
+            pd.read_parquet(paths[1]).eval("spare = spare + 1").to_parquet(paths[1])
+        return read_log(path)
+
+    with pytest.raises(ValueError, match=r"1\.parquet has changed since the fit began"):
+        fit_logs(PCADetector(window_length=3), paths, label="label", read=read)
+
+
+@given(st.sampled_from([np.float32, np.float64]).flatmap(lambda kind: arrays(kind, (6, 2))))
+def test_a_checksum_tells_signs_and_order_but_not_the_layout(values):
+    assert _checksum(np.asfortranarray(values)) == _checksum(values)
+    assert _checksum(-values) != _checksum(values)
+    if values[::-1].tobytes() != values.tobytes():
+        assert _checksum(values[::-1]) != _checksum(values)
