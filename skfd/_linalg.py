@@ -48,21 +48,20 @@ def triangular_basis(rows: Floats) -> Floats:
     return np.asarray(np.linalg.qr(rows[:, ::-1], mode="r"))[::-1, ::-1]
 
 
-def triangular_complement(columns: Floats) -> Floats:
-    """Orthonormal rows that span all that is orthogonal to k `columns`; row i ends at i + k.
+def triangular_complement(columns: Floats, lower: Floats) -> Floats:
+    """Q @ `lower`, where Q's orthonormal rows span all that is orthogonal to k `columns`.
 
-    It goes down the columns in blocks, carrying k rows that span them so far.
+    Row i of Q ends at i + k, and so does that of the product with a lower-triangular matrix. It
+    goes down the columns in blocks, carrying k rows that span them so far.
     """
     n, k = columns.shape
-    rows, carried = np.zeros((n - k, n)), np.eye(k)
+    rows, spanned, carried = np.zeros((n - k, n)), columns[:k], lower[:k].copy()
     for first in range(k, n, _BLOCK):
         stop = min(first + _BLOCK, n)
-        part = np.vstack([carried @ columns[:first], columns[first:stop]])
-        turn = np.linalg.qr(part, mode="complete")[0].T
-        turn[k:] = triangular_basis(turn[k:])
-        carried, rows[first - k : stop - k, :stop] = np.vsplit(
-            np.hstack([turn[:, :k] @ carried, turn[:, k:]]), [k]
-        )
+        turn, spanned = np.linalg.qr(np.vstack([spanned[:k], columns[first:stop]]), mode="complete")
+        turn = np.vstack([turn.T[:k], triangular_basis(turn.T[k:])])
+        turned = turn @ np.vstack([carried[:, :stop], lower[first:stop, :stop]])
+        carried[:, :stop], rows[first - k : stop - k, :stop] = np.vsplit(turned, [k])
     return rows
 
 

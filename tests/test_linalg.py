@@ -12,10 +12,12 @@ from skfd._linalg import invert_lower, triangular_complement
 def test_the_complement_is_orthonormal_and_triangular(k, extra, zeros):
     columns = np.random.default_rng(0).normal(size=(k + extra, k))
     columns[: min(zeros, extra)] = 0  # as for inputs that no leading component holds
-    rows = triangular_complement(columns)
+    rows = triangular_complement(columns, np.eye(k + extra))
     assert_allclose(rows @ rows.T, np.eye(extra), atol=1e-12)
     assert_allclose(rows @ columns, 0, atol=1e-12)
     assert not np.triu(rows, k + 1).any()
+    lower = np.tril(np.random.default_rng(1).normal(size=(k + extra,) * 2))
+    assert_allclose(triangular_complement(columns, lower), rows @ lower, atol=1e-12)
 
 
 @pytest.mark.parametrize("size", [1, 64, 65, 523])

@@ -10,7 +10,6 @@ from scipy.sparse.linalg import eigsh
 
 from .._linalg import invert_lower, lower_root, triangular_basis, triangular_complement
 from .._parameters import check_count, check_number
-from .._products import triangular_product
 from .._threads import one_thread
 from .._typing import Floats
 from ..decisions import Accumulator
@@ -131,7 +130,7 @@ def _are_few(count: int, width: int) -> bool:
 def _minor_components(law: WindowLaw, scale: Floats, count: int) -> Floats:
     """All but the `count` leading components, in a triangular basis, which is cheaper to apply."""
     if _are_few(count, len(scale)):
-        return triangular_complement(_leading_components(law, scale, count))
+        return triangular_complement(_leading_components(law, scale, count), np.eye(len(scale)))
     return triangular_basis(np.linalg.eigh(_covariance(law, scale))[1].T[::-1][count:])
 
 
@@ -146,9 +145,8 @@ def _fold_residuals(law: WindowLaw, scale: Floats, count: int) -> WindowResidual
     matrix = invert_lower(law.root)
     if count:
         leading = law.root.T @ (_leading_components(law, scale, count) / scale[:, None])
-        matrix = triangular_product(triangular_complement(leading), matrix)
-    level = law.mean[: law.n_columns]
-    return WindowResiduals(law.length, matrix, matrix @ law.mean, np.eye(len(matrix)), level)
+        matrix = triangular_complement(leading, matrix)
+    return WindowResiduals.already_white(matrix, law)
 
 
 def _count_wanted(wanted: float, law: WindowLaw, scale: Floats) -> int:

@@ -40,6 +40,14 @@ class WindowResiduals:
         return cls(law.length, projection, projection @ law.mean, root, law.mean[: law.n_columns])
 
     @classmethod
+    def already_white(cls, projection: Floats, law: WindowLaw) -> "WindowResiduals":
+        """As `from_law`, for a projection that gives unit covariance."""
+        mean, unit = projection @ law.mean, np.eye(len(projection))
+        residuals = cls(law.length, projection, mean, unit, law.mean[: law.n_columns])
+        vars(residuals).update(whitener=unit, matrix=projection)
+        return residuals
+
+    @classmethod
     def from_model(
         cls, model: StateSpaceModel, length: int, inputs: Ints, outputs: Ints
     ) -> "WindowResiduals":

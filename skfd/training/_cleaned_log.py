@@ -66,7 +66,7 @@ class Excerpt(NamedTuple):
 
     @classmethod
     def join(cls, parts: Sequence["Excerpt"]) -> "Excerpt":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Sample(NamedTuple):

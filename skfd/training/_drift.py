@@ -48,12 +48,12 @@ class Drift(NamedTuple):
         if n < 10 * N_BLOCKS:
             return cls(np.empty((size, 0)), np.empty(0), np.empty((size, 0)))
         law = StudentLaw.of(errors, floor, steps=2)
-        centred, weights = errors - law.mean, law.weights
-        root = np.linalg.cholesky(weighted_scatter(centred, weights) + np.diag(floor))
+        mean, weights = law.mean, law.weights
+        root = np.linalg.cholesky(weighted_scatter(errors, weights, mean) + np.diag(floor))
         whitener, blocks = invert_lower(root).T, [slice(*at) for at in pairwise(block_edges(n))]
-        sums = np.array([weights[at] @ centred[at] / weights[at].sum() ** 0.5 for at in blocks])
-        axes = np.linalg.svd(sums @ whitener, full_matrices=False)[2].T
-        courses, directions = centred @ (whitener @ axes), root @ axes
+        sums = [weights[at] @ (errors[at] - mean) / weights[at].sum() ** 0.5 for at in blocks]
+        axes = np.linalg.svd(np.array(sums) @ whitener, full_matrices=False)[2].T
+        courses, directions = errors @ (whitener @ axes), root @ axes
         shares, variances, noise = _shares(courses)
         walking = (shares > _DRIFTING) & _is_walk(courses)
         # White noise must not narrow the margin, since the tests average it away.
@@ -62,10 +62,10 @@ class Drift(NamedTuple):
         margins = np.maximum(variances * _margin(shares), quiet * _margin(between / quiet))
         together = directions * np.sqrt(margins)
 
-        own_shares, own_variances, _ = _shares(centred)
+        own_shares, own_variances, _ = _shares(errors)
         loose = np.zeros(size)
         if own_shares.max(initial=0) > _LOOSE[0]:
-            unexplained = _shares(_unexplained(centred, weights, floor), floor)[0]
+            unexplained = _shares(_unexplained(errors - mean, weights, floor), floor)[0]
             loose = np.interp(unexplained, _LOOSE, [0, 1]) ** 2
         alone = np.diag(np.sqrt(own_variances * _margin(own_shares) * loose))
         return cls(

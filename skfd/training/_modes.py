@@ -117,17 +117,17 @@ def _is_gap(laws: list[StudentLaw], side: Bools, runs: Ints) -> bool:
 def _projections(rows: Floats, floor: Floats) -> Floats:
     """Directions in which modes tend to show: the columns, the two main components, those of least
     and most kurtosis, and the slowest. Each has unit variance, or less if the floor matters."""
-    centred = rows - rows.mean(axis=0)
-    covariance = centred.T @ centred / len(rows) + np.diag(floor)
+    scaled = rows - rows.mean(axis=0)
+    covariance = scaled.T @ scaled / len(rows) + np.diag(floor)
     scales = np.sqrt(np.diag(covariance))
+    scaled /= scales
     variances, axes = np.linalg.eigh(covariance / np.outer(scales, scales))
-    white = centred @ (axes / np.outer(scales, np.sqrt(variances.clip(min=1e-15))))
-    kurtosis = np.linalg.eigh(weighted_scatter(white, np.square(white).sum(axis=1) + 1e-300))[1]
+    white = scaled @ (axes / np.sqrt(variances.clip(min=1e-15)))
+    squares = np.einsum("ij,ij->i", white, white) + 1e-300
+    kurtosis = np.linalg.eigh(weighted_scatter(white, squares))[1][:, [0, -1]]
     steps = np.diff(white, axis=0)
     slowest = np.linalg.eigh(steps.T @ steps)[1][:, :1]
-    return np.hstack(
-        [white @ kurtosis[:, [0, -1]], white @ slowest, white[:, -2:], centred / scales]
-    )
+    return np.hstack([white @ np.c_[kurtosis, slowest], white[:, -2:], scaled])
 
 
 def _best_cuts(projections: Floats, fewest: int) -> Floats:

@@ -10,7 +10,7 @@ from ._blocks import window_law
 from ._chunks import by_columns, extremes, in_chunks
 from ._moments import WindowLaw
 from ._runs import row_ages, spread_sample
-from ._views import padded_windows
+from ._views import padded_windows, subset
 
 _MAX_EVENTS = 30  # more than this is how the plant behaves, and the threshold must allow for it
 _MAX_JUMPS = 10  # more lasting jumps than this are setpoint changes, not seams
@@ -65,26 +65,41 @@ def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:
     ends = spread_sample(np.flatnonzero(ages >= length), _SAMPLE)
     if len(ends) < 3 * length * m + 30:
         return scores
-    rows = values[ends[:, None] + np.arange(1 - length, 1)]
-    moves = np.mean(rows[:, -1] != rows[:, -2], axis=0) > _MOVING
+    changes = in_chunks(lambda at: values[ends[at]] != values[ends[at] - 1], len(ends), 2 * m)
+    moves = np.vstack(changes).mean(axis=0) > _MOVING
     moves[inputs] = False
     if not moves.any():
         return scores
-    law, windows = window_law(values, ends, length), rows.reshape(len(ends), -1)
-    errors = Banded(_scaled_errors(law, windows, inputs, np.flatnonzero(moves)))
+    weights, least = _error_map(window_law(values, ends, length), inputs, np.flatnonzero(moves))
+    errors, sample = Banded(weights), np.empty((len(ends), len(least)))
+
+    def take(at: slice) -> None:
+        rows = values[ends[at, None] + np.arange(1 - length, 1)]
+        errors.after(rows.reshape(len(rows), -1), sample[at])
+
+    in_chunks(take, len(ends), length * m)
+    centre, spread = by_columns(_centre_and_spread, sample)
+    spread = np.maximum(spread, least)
+    scaled, left = Banded(np.vstack([-centre, weights]) / spread), ages >= length
+    left[ends] = False
+
+    def note(rows: Ints, sizes: Floats) -> None:
+        far = np.unique(np.flatnonzero(np.abs(sizes, out=sizes) > _NOTABLE) // sizes.shape[1])
+        scores[rows[far]] = sizes[far].max(axis=1)
 
     def score(at: slice) -> None:
-        if (ages[length - 1 :][at] >= length).any():
-            sizes = errors.after(padded_windows(values[at.start : at.stop + length - 1], length))
-            far = np.unique(np.flatnonzero(np.abs(sizes, out=sizes) > _NOTABLE) // sizes.shape[1])
-            scores[at.start + length - 1 + far] = sizes[far].max(axis=1)
+        if (wanted := left[length - 1 :][at]).any():
+            windows = padded_windows(values[at.start : at.stop + length - 1], length)
+            rows = at.start + length - 1 + np.flatnonzero(wanted)
+            note(rows, scaled.after(subset(windows, wanted)))
 
+    in_chunks(lambda at: note(ends[at], (sample[at] - centre) / spread), *sample.shape)
     in_chunks(score, len(values) - length + 1, length * m)
-    return np.where(ages >= length, scores, 0)
+    return scores
 
 
-def _scaled_errors(law: WindowLaw, windows: Floats, inputs: Ints, outputs: Ints) -> Floats:
-    """The map from (1, window) to its last `outputs`' errors, scaled by those of the `windows`."""
+def _error_map(law: WindowLaw, inputs: Ints, outputs: Ints) -> tuple[Floats, Floats]:
+    """The map from a window to its last `outputs`' errors, and the least spread to allow them."""
     last = law.length - 1
     given = np.r_[law.positions(range(last)), law.positions([last], inputs)]
     targets, k = law.positions([last], outputs), len(given)
@@ -92,12 +107,7 @@ def _scaled_errors(law: WindowLaw, windows: Floats, inputs: Ints, outputs: Ints)
     errors = np.zeros((len(law.mean), len(targets)))
     errors[given] = -invert_lower(factor[:k, :k].T).T @ factor[:k, k:]
     errors[targets] = np.eye(len(targets))
-
-    banded, sample = Banded(errors), np.empty((len(windows), len(targets)))
-    in_chunks(lambda at: banded.after(windows[at], sample[at]), *windows.shape)
-    centre, spread = by_columns(_centre_and_spread, sample)
-    spread = np.maximum(spread, 1e-2 * np.linalg.norm(factor[k:, k:], axis=0))
-    return np.vstack([-centre, errors]) / spread
+    return errors, 1e-2 * np.linalg.norm(factor[k:, k:], axis=0)
 
 
 def _centre_and_spread(errors: Floats) -> Floats:

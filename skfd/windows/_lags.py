@@ -3,11 +3,9 @@
 import numpy as np
 
 from .._linalg import invert_lower
-from .._products import triangular_product
 from .._threads import side_by_side
 from .._typing import Floats
 from ._blocks import BlockMoments
-from ._moments import Moments, WindowLaw
 
 # A lag must lower a row's -2 log-likelihood by more than both of these.
 _WORTHWHILE = 0.02  # per root of the columns: about 1% of the statistic's own spread
@@ -20,7 +18,7 @@ def choose_lags(blocks: BlockMoments) -> int:
     gains = np.full((blocks.n_blocks, blocks.length - 1), np.nan)
 
     def score(k: int) -> None:
-        gains[k] = -np.diff(_row_losses(blocks.fold(k), blocks.block(k)))
+        gains[k] = -np.diff(_row_losses(blocks, k))
 
     def choice(unscored: float) -> int:
         # The median keeps one odd block from deciding.
@@ -35,14 +33,17 @@ def choose_lags(blocks: BlockMoments) -> int:
     return choice(0)
 
 
-def _row_losses(law: WindowLaw, held_out: Moments) -> Floats:
-    """-2 log-likelihood of each row of the held-out windows, given the rows before it."""
-    m, root, mean = law.n_columns, law.root.copy(), law.mean.copy()
-    root[m:] -= law.root[:-m]  # the moments are those of steps
-    mean[m:] -= law.mean[:-m]
-    whitener, squares = invert_lower(root), held_out.mean_square_about(mean)
-    # For a symmetric S, w S wᵀ is twice w L wᵀ, where L is its lower half.
-    half = np.tril(squares)
-    np.fill_diagonal(half, np.diag(squares) / 2)
-    errors = np.einsum("ij,ij->i", triangular_product(whitener, half), whitener)
-    return 2 * (errors + np.log(np.diag(root))).reshape(law.length, -1).sum(axis=1)
+def _row_losses(blocks: BlockMoments, block: int) -> Floats:
+    """-2 log-likelihood of each row of a held-out block's windows, given the rows before it."""
+    law, held_out = blocks.fold(block), blocks.block(block)
+    m, root, offset = law.n_columns, law.root, law.mean.copy()
+    for k in range(len(root) - m, 0, -m):  # the moments are those of steps
+        root[k : k + m, :k] -= root[k - m : k, :k]
+    offset[m:] -= law.mean[:-m]
+    offset -= held_out.mean
+    whitener, scatter = invert_lower(root), held_out.scatter
+    losses = (np.square(whitener @ offset) + 2 * np.log(np.diag(root))).reshape(-1, m).sum(axis=1)
+    for row, stop in enumerate(range(m, len(root) + 1, m)):
+        own = whitener[stop - m : stop, :stop]
+        losses[row] += np.einsum("ij,ij", own.T @ own, scatter[:stop, :stop]) / held_out.count
+    return losses
