@@ -12,7 +12,7 @@ import numpy as np
 
 from .._linalg import invert_lower
 from .._typing import Bools, Floats
-from ..windows import FEW_ROWS, N_BLOCKS, block_edges, by_columns
+from ..windows import FEW_ROWS, N_BLOCKS, block_edges, by_columns, quantile
 from ._student import StudentLaw, weighted_scatter
 
 _DRIFTING = 0.4  # of the variance; a level with less between the parts holds still
@@ -126,8 +126,8 @@ def _shares(courses: Floats, floor: Floats | float = 1e-300) -> tuple[Floats, Fl
 def _spreads(courses: Floats) -> Floats:
     """The variances of the rows and of the blocks' medians, then the white noise in the medians
     and in the rows."""
-    courses = courses.clip(*np.quantile(courses, [0.05, 0.95], axis=0))
-    medians = np.array([np.median(block, axis=0) for block in np.array_split(courses, N_BLOCKS)])
+    courses = courses.clip(quantile(courses, 0.05), quantile(courses, 0.95))
+    medians = np.array([quantile(block, 0.5) for block in np.array_split(courses, N_BLOCKS)])
     scatter = np.square(np.diff(medians, axis=0)).sum(axis=0) / (2 * N_BLOCKS)
     noise = np.square(np.diff(courses, axis=0)).mean(axis=0) / 2
     return np.array([courses.var(axis=0), medians.var(axis=0), scatter, noise])

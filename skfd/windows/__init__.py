@@ -12,7 +12,7 @@ from ._blocks import (
     block_edges,
     window_law,
 )
-from ._chunks import Piece, by_columns, chunk_rows, chunks, cut_log, extremes, in_chunks
+from ._chunks import Piece, by_columns, chunk_rows, chunks, cut_log, extremes, in_chunks, quantile
 from ._filling import fill_in
 from ._glitches import find_glitches
 from ._lags import choose_lags

@@ -43,6 +43,17 @@ def by_columns(function: Callable[[Floats], Floats], values: Floats) -> Floats:
     return np.concatenate(results, axis=-1)
 
 
+def quantile(values: Floats, share: float) -> Floats:
+    """`np.quantile` down the rows, with a single cut, for which numpy has vector instructions.
+
+    >>> quantile(np.array([[4.0, 1], [0, 1], [1, 9]]), 0.75)
+    array([2.5, 5. ])
+    """
+    below, beyond = divmod(share * (len(values) - 1), 1)
+    parted = np.partition(values, k := int(below), axis=0)
+    return np.asarray(parted[k] + beyond * (parted[k + (beyond > 0) :].min(axis=0) - parted[k]))
+
+
 def extremes(values: Floats) -> Floats:
     """Each column's least and, in a second row, greatest value; NaN if it has none.
 

@@ -1,16 +1,19 @@
 """Finding the few rows, spikes or unmarked seams, that would ruin a fit."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import ndimage
 
 from .._linalg import invert_lower, lower_root
 from .._products import Banded
+from .._threads import side_by_side
 from .._typing import Bools, Floats, Ints
 from ._blocks import window_law
-from ._chunks import by_columns, extremes, in_chunks
+from ._chunks import by_columns, chunks, extremes, in_chunks, quantile
 from ._moments import WindowLaw
-from ._runs import row_ages, spread_sample
-from ._views import padded_windows, subset
+from ._runs import row_ages, spread_ranges, spread_sample
+from ._views import padded_windows
 
 _MAX_EVENTS = 30  # more than this is how the plant behaves, and the threshold must allow for it
 _MAX_JUMPS = 10  # more lasting jumps than this are setpoint changes, not seams
@@ -62,7 +65,8 @@ def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:
     """
     m, scores = values.shape[1], np.zeros(len(values))
     length = 3 if np.sum(ages >= 3) >= 30 * m and m <= 20 else 2
-    ends = spread_sample(np.flatnonzero(ages >= length), _SAMPLE)
+    whole = np.flatnonzero(ages >= length)
+    ends = spread_sample(whole, _SAMPLE)
     if len(ends) < 3 * length * m + 30:
         return scores
     changes = in_chunks(lambda at: values[ends[at]] != values[ends[at] - 1], len(ends), 2 * m)
@@ -70,31 +74,43 @@ def _prediction_scores(values: Floats, ages: Ints, inputs: Ints) -> Floats:
     moves[inputs] = False
     if not moves.any():
         return scores
-    weights, least = _error_map(window_law(values, ends, length), inputs, np.flatnonzero(moves))
-    errors, sample = Banded(weights), np.empty((len(ends), len(least)))
+    scaled, scores[ends] = _fit_errors(values, ends, length, inputs, np.flatnonzero(moves))
+
+    def score(at: slice) -> None:
+        if (ages[at] >= length).any():
+            windows = padded_windows(values[at.start - length + 1 : at.stop], length)
+            scores[at] = _notable(scaled.after(windows))
+
+    sampled = pairwise(spread_ranges(len(whole), _SAMPLE))
+    gaps = [(whole[stop - 1] + 1, whole[first]) for (_, stop), (first, _) in sampled]
+    if rest := [chunk for gap in gaps for chunk in chunks(*gap, length * m)]:
+        side_by_side(score, rest, (rest[0].stop - rest[0].start) * length * m)
+    return np.where(ages >= length, scores, 0)
+
+
+def _fit_errors(
+    values: Floats, ends: Ints, length: int, inputs: Ints, outputs: Ints
+) -> tuple[Banded, Floats]:
+    """The map from (1, window) to scaled errors, and the scores of the windows it is fitted to."""
+    weights, least = _error_map(window_law(values, ends, length), inputs, outputs)
+    banded, errors = Banded(weights), np.empty((len(ends), len(outputs)))
 
     def take(at: slice) -> None:
         rows = values[ends[at, None] + np.arange(1 - length, 1)]
-        errors.after(rows.reshape(len(rows), -1), sample[at])
+        banded.after(rows.reshape(len(rows), -1), errors[at])
 
-    in_chunks(take, len(ends), length * m)
-    centre, spread = by_columns(_centre_and_spread, sample)
+    in_chunks(take, len(ends), len(weights))
+    centre, spread = by_columns(_centre_and_spread, errors)
     spread = np.maximum(spread, least)
-    scaled, left = Banded(np.vstack([-centre, weights]) / spread), ages >= length
-    left[ends] = False
+    scores = in_chunks(lambda at: _notable((errors[at] - centre) / spread), *errors.shape)
+    return Banded(np.vstack([-centre, weights]) / spread), np.concatenate(scores)
 
-    def note(rows: Ints, sizes: Floats) -> None:
-        far = np.unique(np.flatnonzero(np.abs(sizes, out=sizes) > _NOTABLE) // sizes.shape[1])
-        scores[rows[far]] = sizes[far].max(axis=1)
 
-    def score(at: slice) -> None:
-        if (wanted := left[length - 1 :][at]).any():
-            windows = padded_windows(values[at.start : at.stop + length - 1], length)
-            rows = at.start + length - 1 + np.flatnonzero(wanted)
-            note(rows, scaled.after(subset(windows, wanted)))
-
-    in_chunks(lambda at: note(ends[at], (sample[at] - centre) / spread), *sample.shape)
-    in_chunks(score, len(values) - length + 1, length * m)
+def _notable(errors: Floats) -> Floats:
+    """Each row's largest error, or 0. The errors are overwritten."""
+    sizes, scores = np.abs(errors, out=errors), np.zeros(len(errors))
+    far = np.unique(np.flatnonzero(sizes > _NOTABLE) // sizes.shape[1])
+    scores[far] = sizes[far].max(axis=1)
     return scores
 
 
@@ -111,8 +127,8 @@ def _error_map(law: WindowLaw, inputs: Ints, outputs: Ints) -> tuple[Floats, Flo
 
 
 def _centre_and_spread(errors: Floats) -> Floats:
-    centre = np.median(errors, axis=0)
-    return np.array([centre, np.quantile(np.abs(errors - centre), 0.95, axis=0) / 1.96])
+    centre = quantile(errors, 0.5)
+    return np.array([centre, quantile(np.abs(errors - centre), 0.95) / 1.96])
 
 
 def _lasting_jumps(values: Floats, marked: Bools) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
@@ -11,6 +12,7 @@ from skfd.windows import (
     choose_lags,
     drifting_columns,
     find_glitches,
+    quantile,
     row_ages,
     wandering_directions,
 )
@@ -76,3 +78,19 @@ def test_an_integrator_wanders_along_the_sensors_that_see_it():
     (direction,) = wandering_directions(blocks.law, np.flatnonzero(drifting_columns(blocks)))
     assert direction / direction[0] == pytest.approx([1, 0, -2], abs=1e-3)
     assert direction[1] == 0
+
+
+@pytest.mark.parametrize("row", [3, 499, 502, 503, 700, 1289, 1290, 14_700, 14_996])
+def test_a_glitch_is_found_within_the_sample_and_between_its_stretches(row):
+    """It stays within the columns' range, so only the prediction errors can show it."""
+    values = lfilter([1], [1, -0.999], np.random.default_rng(0).normal(size=(15_000, 2)), axis=0)
+    values[row, 0] += 25
+    assert {row} <= glitches(values, []) <= {row, row + 1}
+
+
+@given(
+    arrays(float, st.tuples(st.integers(1, 40), st.just(2)), elements=st.floats(-1e6, 1e6)),
+    st.sampled_from([0, 0.05, 0.5, 0.95, 1]),
+)
+def test_a_quantile_is_numpys(values, share):
+    assert quantile(values, share) == pytest.approx(np.quantile(values, share, axis=0), abs=1e-9)
