@@ -21,7 +21,7 @@ from ._atomic import replacing
 from .detectors import BaseDetector
 from .io import read_log, stored_columns
 from .logs import as_table, with_time_index
-from .training import LogFiles, Workers, is_stored, spooling
+from .training import Copies, LogFiles, Parser, Workers, spooling
 
 __all__ = ["fit_logs", "predict_logs"]
 
@@ -127,23 +127,22 @@ def _fit_files(
     n_jobs: int | None,
 ) -> None:
     """Survey the files for their labels and missing values, then fit as on one log."""
-    files = LogFiles(paths, label, read, Workers(paths, n_jobs))
     with detector._fitting(), spooling() as spool:
-        X, _ = files.table(0)
+        parser = Parser(paths, label, read, detector._needs_order())
+        X, _ = parser.table(0)
         first = detector._read(X, None, reset=True)
         first.warn_of_clocks()
-        if is_stored(first, partial(stored_columns, paths[0])):
-            files.stored = stored_columns
+        copies = Copies.of(paths, spool, stored_columns, first)
         if len(paths) > 1:  # only a few rows are needed here, so let the others go
             X = X.iloc[:_KEPT_ROWS].copy()
             first = replace(detector._read(X, None, reset=True), clock=first.clock)
-        files = replace(files, columns=list(X.columns), ordered=detector._needs_order())
+        parser = replace(parser, columns=list(X.columns))
         if len(X) <= 10:  # too short to tell the period, so ask the first file that is not
-            logs = (files.parse(i).log for i in range(len(paths)))
+            logs = (parser.parse(i).log for i in range(len(paths)))
             first = replace(
                 first, clock=next((log.clock for log in logs if len(log.values) > 10), None)
             )
-        files.clock, files.spool = first.clock, spool
+        files = LogFiles(replace(parser, clock=first.clock), copies, Workers(paths, n_jobs))
         detector._fit(*files.training(first, detector.normal_label, detector._guess(first)))
 
 

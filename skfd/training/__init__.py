@@ -5,6 +5,7 @@ Only the names in `__all__` are public. The others are shared within skfd, and m
 
 from ._calibration import Calibration, Tail, calibrate
 from ._cleaned_log import Excerpt
+from ._copies import Copies
 from ._data import Training
 from ._delays import LONGEST_DELAY
 from ._design import Design
@@ -16,7 +17,7 @@ from ._from_model import Plant, Uncertainty
 from ._history import Block, History, Rows
 from ._identification import Plan, identify
 from ._memory import require_memory
-from ._parsed import is_stored
+from ._parser import Parser
 from ._preview import Guess
 from ._spool import spooling
 from ._workers import Workers

@@ -1,58 +1,76 @@
-"""A parsed log file, and what must be kept of it if its values can be had from the file again."""
+"""Getting a parsed log back without parsing it again.
+
+It waits in the spool. If its values lie in its own file just as they were read, only the rest of it
+waits there, with a checksum that tells whether the file gives those values back.
+"""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Floats
 from ..logs import Log
+from ._parser import Parsed
+from ._spool import Spool
 
-Source = Callable[[Sequence[str], int], Floats | None]  # from the columns' names and the row count
+_LARGE_FILE = 10**6  # values; a smaller file is quicker to copy once than to open again and again
 
-
-class Parsed(NamedTuple):
-    """A log, the number of each row's label, and those labels."""
-
-    log: Log
-    codes: Ints
-    labels: list[Any]
+Stored = Callable[[Any, Sequence[str], int], Floats | None]
 
 
-class Outline(NamedTuple):
-    """A parsed log less its values, which lie in its own file, and the checksum that they had."""
+@dataclass(frozen=True)
+class Copies:
+    """`stored`, if it is of use, gives a file's values from its path, columns and count of rows."""
 
-    rest: Parsed
-    checksum: bytes
+    paths: Sequence[Any]
+    spool: Spool
+    stored: Stored | None
 
     @classmethod
-    def of(cls, parsed: Parsed) -> "Outline":
-        log = parsed.log
-        return cls(
-            parsed._replace(log=replace(log, values=log.values[:0].copy())), _checksum(log.values)
-        )
+    def of(cls, paths: Sequence[Any], spool: Spool, stored: Stored, first: Log) -> "Copies":
+        """Rely on `stored` if it gives the `first` file's values."""
+        copies = cls(paths, spool, stored)
+        if first.values.size >= _LARGE_FILE and copies._refill(0, first, _checksum(first.values)):
+            return copies
+        return cls(paths, spool, None)
 
-    def filled(self, source: Source) -> Parsed | None:
-        """The log, unless the `source` of named columns lacks them or has other values."""
-        log = self.rest.log
-        values = source(log.names, log.layout.n_rows) if log.names else None
-        if values is None:
+    def keep(self, i: int, parsed: Parsed) -> None:
+        if self.stored is None:
+            self.spool.put(str(i), parsed)
+        else:
+            values = parsed.log.values
+            outline = parsed._replace(log=replace(parsed.log, values=values[:0].copy()))
+            self.spool.put(f"{i}-outline", (outline, _checksum(values)))
+
+    def recall(self, i: int) -> Parsed | None:
+        """File i as it was kept, unless it must be parsed again."""
+        whole: Parsed | None = self.spool.get(str(i))
+        if whole or not (kept := self.spool.get(f"{i}-outline")):
+            return whole
+        outline, checksum = kept
+        log = self._refill(i, outline.log, checksum)
+        return Parsed(log, outline.codes, outline.labels) if log else None
+
+    def renew(self, i: int, parsed: Parsed) -> None:
+        """Keep all of a file that could not be recalled."""
+        if (kept := self.spool.get(f"{i}-outline")) and kept[1] != _checksum(parsed.log.values):
+            raise ValueError(f"{self.paths[i]} has changed since the fit began. Fit on a copy.")
+        self.spool.put(str(i), parsed)
+
+    def _refill(self, i: int, log: Log, checksum: bytes) -> Log | None:
+        if not (self.stored and log.names):
+            return None
+        if (values := self.stored(self.paths[i], log.names, log.layout.n_rows)) is None:
             return None
         values = log.layout.arrange(values.astype(log.values.dtype, copy=False), np.nan)
-        if _checksum(values) != self.checksum:
-            return None
-        return self.rest._replace(log=replace(log, values=values))
+        return replace(log, values=values) if _checksum(values) == checksum else None
 
 
 def _checksum(values: Floats) -> bytes:
-    """Each column's bits, summed with random weights. It takes a third of the time of a CRC."""
+    """Each column's bits, summed with random weights. That takes under half the time of a CRC."""
     weights = np.random.default_rng(0).bit_generator.random_raw(len(values)) | np.uint64(1)
     # With the bytes swapped, since two changes to the top bit, the sign, would cancel.
     bits = values.view(np.dtype(f"u{values.itemsize}").newbyteorder())
     return bytes(np.einsum("ij,i", bits, weights).data)
-
-
-def is_stored(log: Log, source: Source) -> bool:
-    """Whether the `source` has the log's values, just as they are."""
-    return Outline.of(Parsed(log, np.empty(0, np.intp), [])).filled(source) is not None

@@ -326,8 +326,9 @@ class Training:
         rest = {i: own for i, own in shares.items() if i not in known}
         size = self._log_size + N_BLOCKS * (length * self.n_columns) ** 2
         found = self._run(_tasks(CleanedLog.moments, length, rest), size)
-        parts = (known[i] if i in known else next(found) for i in shares)
-        blocks = BlockMoments.gather(blocking, flatten.from_iterable(parts))
+        blocks = BlockMoments.gather(
+            blocking, flatten(known.values(), flatten.from_iterable(found))
+        )
         self._require_squarable(np.sqrt(np.abs(blocks.total.variances)).reshape(length, -1))
         return blocks
 

@@ -15,7 +15,7 @@ from .._typing import Ints
 from ..logs import Log
 from ..windows import N_BLOCKS, Moments
 from ._cleaned_log import CleanedLog, Cleaning, Ranges, Summary
-from ._parsed import Parsed
+from ._parser import Parsed
 
 _FEWEST_FILES = 3 * N_BLOCKS  # with fewer, too many span two blocks and must be summed again
 _MOST_VALUES = 10**7  # in the moments of all the files
@@ -32,14 +32,12 @@ class Preview:
     summaries: Sequence[Summary]
     wholes: Sequence[Moments | None]
 
-    def moments(
-        self, length: int, shares: dict[int, Ranges]
-    ) -> dict[int, list[tuple[int, Moments]]]:
-        """What `CleanedLog.moments` gives, for the logs whose windows all lie in one range."""
+    def moments(self, length: int, shares: dict[int, Ranges]) -> dict[int, tuple[int, Moments]]:
+        """The tag and the moments of each log whose windows all lie in one range."""
         known = {}
         for i, ((tag, first, stop), *_) in shares.items():
             if length == self.length and (whole := self.wholes[i]) and whole.count == stop - first:
-                known[i] = [(tag, whole)]
+                known[i] = tag, whole
         return known
 
 

@@ -19,20 +19,22 @@ _ON_DISK = "/var/tmp"  # /tmp is often kept in memory
 
 @dataclass(frozen=True)
 class Spool:
-    """A private `folder`, on a disk of which `reserve` bytes stay free."""
+    """A private `folder`, on a disk of which `reserve` bytes stay free. None keeps nothing."""
 
-    folder: Path
-    reserve: int
+    folder: Path | None = None
+    reserve: int = 0
 
     def put(self, name: str, entry: Any) -> None:
         """Keep the entry, if it fits and the folder is on this machine."""
         with suppress(OSError, pickle.PicklingError, AttributeError, TypeError):  # an odd label
-            if shutil.disk_usage(self.folder).free > self.reserve:
+            if self.folder and shutil.disk_usage(self.folder).free > self.reserve:
                 _dump(entry, partial := Path(mkdtemp(dir=self.folder)))
                 partial.rename(self.folder / name)
 
     def get(self, name: str) -> Any:
         """The entry, with its large arrays mapped from files; None if it was not kept."""
+        if self.folder is None:
+            return None
         arrays = (np.memmap(self.folder / name / str(k), mode="c") for k in count())
         try:
             return pickle.loads((self.folder / name / "rest").read_bytes(), buffers=arrays)
@@ -52,11 +54,11 @@ def _dump(entry: Any, folder: Path) -> None:
 
 
 @contextmanager
-def spooling() -> Iterator[Spool | None]:
+def spooling() -> Iterator[Spool]:
     """A spool that takes about half of the free space at most, if there is any place for one."""
     parent = _ON_DISK if "TMPDIR" not in os.environ and os.access(_ON_DISK, os.W_OK) else None
     with ExitStack() as stack:
-        spool = None
+        spool = Spool()
         with suppress(OSError):
             folder = stack.enter_context(TemporaryDirectory(None, "skfd-", parent, True))
             spool = Spool(Path(folder), shutil.disk_usage(folder).free // 2)

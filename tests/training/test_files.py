@@ -18,7 +18,8 @@ from skfd.datasets import dc_motor_model, make_dc_motor
 from skfd.detectors._learned import LearnedDetector
 from skfd.training import _files, _spool
 from skfd.training._cleaned_log import CleanedLog
-from skfd.training._parsed import Parsed, _checksum
+from skfd.training._copies import _checksum
+from skfd.training._parser import Parsed
 
 N_FILES = 31
 X_new = make_dc_motor(300, 100, random_state=99)[0].assign(spare=0.5).reset_index(drop=True)
@@ -98,6 +99,11 @@ def test_only_files_that_span_blocks_are_summed_again(logs, monkeypatch, detecto
     assert 9 <= jobs["moments"] <= 13  # ten blocks have eleven edges, and one may touch two files
     joined = clone(detector).fit(pd.concat(healthy, keys=range(N_FILES)))
     assert_same_statistics(found, joined, X_new.iloc[:, :3])
+
+
+@pytest.fixture(autouse=True)
+def all_files_count_as_large(monkeypatch):
+    monkeypatch.setattr("skfd.training._copies._LARGE_FILE", 0)
 
 
 def write(logs, folder, **options):
