@@ -132,7 +132,6 @@ def _fit_files(
         X, _ = parser.table(0)
         first = detector._read(X, None, reset=True)
         first.warn_of_clocks()
-        copies = Copies.of(paths, spool, stored_columns, first)
         if len(paths) > 1:  # only a few rows are needed here, so let the others go
             X = X.iloc[:_KEPT_ROWS].copy()
             first = replace(detector._read(X, None, reset=True), clock=first.clock)
@@ -142,7 +141,8 @@ def _fit_files(
             first = replace(
                 first, clock=next((log.clock for log in logs if len(log.values) > 10), None)
             )
-        files = LogFiles(replace(parser, clock=first.clock), copies, Workers(paths, n_jobs))
+        parser = replace(parser, clock=first.clock)
+        files = LogFiles(parser, Copies(parser, spool, stored_columns), Workers(paths, n_jobs))
         detector._fit(*files.training(first, detector.normal_label, detector._guess(first)))
 
 

@@ -11,7 +11,7 @@ from .._parameters import check_count, check_number
 from .._typing import Bools, Ints
 from .._words import count, joined
 from ..logs import Columns, Log, Targets
-from ..training import Guess, History, Rows, Training
+from ..training import History, Rows, Training
 from ..windows import FEW_ROWS
 from ._base import BaseDetector
 
@@ -108,14 +108,6 @@ class LearnedDetector(BaseDetector):
         super()._check_parameters()
         check_count("max_history", self.max_history, 0)
         check_number("history_halflife", self.history_halflife, 0, np.inf, None)
-
-    def _guess(self, first: Log) -> Guess | None:
-        if getattr(self, "covariance", "data") != "data":
-            return None
-        model = getattr(self, "model", None)
-        inputs = first.split_columns(getattr(self, "inputs", None), model)[0]
-        identifies = hasattr(self, "order") and model is None  # which takes longer windows
-        return Guess.of(first, inputs, self.window_length, self.normal_label, not identifies)
 
     def _fit(self, training: Training, targets: Targets) -> None:
         super()._fit(training, targets)

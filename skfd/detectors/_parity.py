@@ -13,11 +13,12 @@ from sklearn.utils.validation import check_is_fitted
 from .._parameters import check_choice, check_count
 from .._typing import Floats, Seed
 from ..decisions import Accumulator, AngleIsolator, Chain, Decisions, sparse_sizes
-from ..logs import Columns
+from ..logs import Columns, Log
 from ..residuals import WindowResiduals, parity_projection
 from ..systems import StateSpaceModel
 from ..training import (
     Design,
+    Guess,
     Plan,
     Plant,
     Training,
@@ -153,6 +154,13 @@ class ParitySpaceDetector(LearnedDetector):
 
     def _by_fault(self, sizes: Floats) -> dict[Any, Floats]:
         return dict(zip(self.fault_labels_.tolist(), sizes.T, strict=True))
+
+    def _guess(self, first: Log) -> Guess | None:
+        if self.covariance != "data":
+            return None
+        inputs = first.split_columns(self.inputs, self.model)[0]
+        guess = Guess.of(first, inputs, self.window_length, self.normal_label)
+        return guess.without_moments() if self.model is None else guess  # `Plan` sums longer ones
 
     def _design(self, training: Training) -> Design:
         check_choice("covariance", self.covariance, "data", "model")

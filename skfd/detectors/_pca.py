@@ -13,9 +13,9 @@ from .._parameters import check_count, check_number
 from .._threads import one_thread
 from .._typing import Floats
 from ..decisions import Accumulator
-from ..logs import Columns
+from ..logs import Columns, Log
 from ..residuals import WindowResiduals
-from ..training import Design, Training, learned_design, mode_tellers, prepare_to_learn
+from ..training import Design, Guess, Training, learned_design, mode_tellers, prepare_to_learn
 from ..windows import WindowLaw
 from ._learned import LearnedDetector
 
@@ -80,6 +80,10 @@ class PCADetector(LearnedDetector):
         self.operating_points = operating_points
         self.max_history = max_history
         self.history_halflife = history_halflife
+
+    def _guess(self, first: Log) -> Guess:
+        inputs = first.split_columns(None)[0]
+        return Guess.of(first, inputs, self.window_length, self.normal_label)
 
     def _design(self, training: Training) -> Design:
         if isinstance(self.n_components, Integral):

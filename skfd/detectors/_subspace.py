@@ -4,11 +4,12 @@ from typing import Any
 
 from .._parameters import check_choice
 from ..decisions import Accumulator
-from ..logs import Columns
+from ..logs import Columns, Log
 from ..residuals import InnovationResiduals, LinearGenerator, WindowResiduals, parity_projection
 from ..systems import KalmanFilter
 from ..training import (
     Design,
+    Guess,
     Plan,
     Training,
     learned_design,
@@ -83,6 +84,10 @@ class SubspaceIdentifiedDetector(LearnedDetector):
         self.operating_points = operating_points
         self.max_history = max_history
         self.history_halflife = history_halflife
+
+    def _guess(self, first: Log) -> Guess:
+        inputs = first.split_columns(self.inputs)[0]
+        return Guess.of(first, inputs, self.window_length, self.normal_label).without_moments()
 
     def _design(self, training: Training) -> Design:
         check_choice("initial_state", self.initial_state, "parity", "smoothed")

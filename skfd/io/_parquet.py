@@ -28,9 +28,9 @@ def read_parquet(source: Path | bytes) -> pd.DataFrame:
         table = _as_frame(file.read(others if floats else None, use_threads=False))
         if floats:
             block = pd.DataFrame(_columns(file, list(floats)), table.index, floats, copy=False)
-            rest = np.delete(np.arange(len(floats) + table.shape[1]), list(floats.values()))
             table = pd.concat([block, table], axis=1)
-            table = table.iloc[:, np.argsort([*floats.values(), *rest])]
+            places = [*floats.values(), *np.delete(range(table.shape[1]), list(floats.values()))]
+            table = table.iloc[:, np.argsort(places)]  # in the file's order again
     counts_rows = table.index.names == [None] and table.index.dtype.kind in "iu"
     table = table.reset_index(drop=counts_rows, allow_duplicates=True)
     return table.set_axis(unique_names(table.columns), axis=1)

@@ -5,67 +5,82 @@ waits there, with a checksum that tells whether the file gives those values back
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._typing import Floats
 from ..logs import Log
-from ._parser import Parsed
+from ._parser import Parsed, Parser
 from ._spool import Spool
 
 _LARGE_FILE = 10**6  # values; a smaller file is quicker to copy once than to open again and again
 
-Stored = Callable[[Any, Sequence[str], int], Floats | None]
+
+class _Outline(NamedTuple):
+    """A parsed log without its values, and the checksum that they had."""
+
+    rest: Parsed
+    checksum: bytes
+
+    @classmethod
+    def of(cls, parsed: Parsed) -> "_Outline":
+        values = parsed.log.values
+        return cls(parsed.with_values(values[:0].copy()), _checksum(values))
+
+    def filled(self, values: Floats) -> Parsed | None:
+        """The whole log, if these are its values."""
+        same = len(values) == len(self.rest.codes) and _checksum(values) == self.checksum
+        return self.rest.with_values(values) if same else None
 
 
 @dataclass(frozen=True)
 class Copies:
-    """`stored`, if it is of use, gives a file's values from its path, columns and count of rows."""
+    """The files that have been parsed.
 
-    paths: Sequence[Any]
+    `stored(path, names, n_rows)` gives columns as they lie in a file, or None if it cannot.
+    """
+
+    parser: Parser
     spool: Spool
-    stored: Stored | None
-
-    @classmethod
-    def of(cls, paths: Sequence[Any], spool: Spool, stored: Stored, first: Log) -> "Copies":
-        """Rely on `stored` if it gives the `first` file's values."""
-        copies = cls(paths, spool, stored)
-        if first.values.size >= _LARGE_FILE and copies._refill(0, first, _checksum(first.values)):
-            return copies
-        return cls(paths, spool, None)
+    stored: Callable[[Any, Sequence[str], int], Floats | None]
 
     def keep(self, i: int, parsed: Parsed) -> None:
-        if self.stored is None:
-            self.spool.put(str(i), parsed)
+        """Copy file i, unless it is large and, to judge by its last column, stored as read."""
+        log, last = parsed.log, slice(-1, None)
+        probe = self._stored(i, log, last) if log.values.size >= _LARGE_FILE else None
+        if probe is not None and np.array_equal(probe, log.values[:, last], equal_nan=True):
+            self.spool.put(f"{i}-outline", _Outline.of(parsed))
         else:
-            values = parsed.log.values
-            outline = parsed._replace(log=replace(parsed.log, values=values[:0].copy()))
-            self.spool.put(f"{i}-outline", (outline, _checksum(values)))
+            self.spool.put(str(i), parsed)
 
     def recall(self, i: int) -> Parsed | None:
         """File i as it was kept, unless it must be parsed again."""
         whole: Parsed | None = self.spool.get(str(i))
-        if whole or not (kept := self.spool.get(f"{i}-outline")):
+        outline: _Outline | None = self.spool.get(f"{i}-outline")
+        if whole or not outline:
             return whole
-        outline, checksum = kept
-        log = self._refill(i, outline.log, checksum)
-        return Parsed(log, outline.codes, outline.labels) if log else None
+        values = self._stored(i, outline.rest.log, slice(None))
+        return None if values is None else outline.filled(values)
 
-    def renew(self, i: int, parsed: Parsed) -> None:
-        """Keep all of a file that could not be recalled."""
-        if (kept := self.spool.get(f"{i}-outline")) and kept[1] != _checksum(parsed.log.values):
-            raise ValueError(f"{self.paths[i]} has changed since the fit began. Fit on a copy.")
+    def reparse(self, i: int) -> Parsed:
+        """Parse a file that cannot be recalled, and copy it this time."""
+        parsed = self.parser.parse(i)
+        if outline := self.spool.get(f"{i}-outline"):  # its labels are those that were counted
+            if not (same := outline.filled(parsed.log.values)):
+                path = self.parser.paths[i]
+                raise ValueError(f"{path} has changed since the fit began. Fit on a copy.")
+            parsed = same
         self.spool.put(str(i), parsed)
+        return parsed
 
-    def _refill(self, i: int, log: Log, checksum: bytes) -> Log | None:
-        if not (self.stored and log.names):
+    def _stored(self, i: int, log: Log, columns: slice) -> Floats | None:
+        """Some columns of file i, laid out as the `log`'s."""
+        path, n_rows = self.parser.paths[i], log.layout.n_rows
+        if not log.names or (values := self.stored(path, log.names[columns], n_rows)) is None:
             return None
-        if (values := self.stored(self.paths[i], log.names, log.layout.n_rows)) is None:
-            return None
-        values = log.layout.arrange(values.astype(log.values.dtype, copy=False), np.nan)
-        return replace(log, values=values) if _checksum(values) == checksum else None
+        return log.layout.arrange(values.astype(log.values.dtype, copy=False), np.nan)
 
 
 def _checksum(values: Floats) -> bytes:

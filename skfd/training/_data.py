@@ -13,7 +13,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._threads import side_by_side
+from .._threads import side_by_side, threads_for
 from .._typing import Bools, Floats, Ints
 from ..decisions import Chain
 from ..logs import Log
@@ -312,8 +312,9 @@ class Training:
             ]
             if own := [each for each in own if each[2] < each[3]]:
                 tasks.append((i, partial(CleanedLog.excerpts, ranges=own)))
-        for k, j, excerpt in flatten.from_iterable(self._run(tasks, self._log_size)):
-            found[k][j].append(excerpt)
+        with threads_for(self.n_columns):
+            for k, j, excerpt in flatten.from_iterable(self._run(tasks, self._log_size)):
+                found[k][j].append(excerpt)
         return [[Excerpt.join(parts) if parts else None for parts in own] for own in found]
 
     def _moments(self, length: int, most: int) -> BlockMoments:
@@ -325,10 +326,8 @@ class Training:
         known = self._preview.moments(length, shares) if self._preview else {}
         rest = {i: own for i, own in shares.items() if i not in known}
         size = self._log_size + N_BLOCKS * (length * self.n_columns) ** 2
-        found = self._run(_tasks(CleanedLog.moments, length, rest), size)
-        blocks = BlockMoments.gather(
-            blocking, flatten(known.values(), flatten.from_iterable(found))
-        )
+        found = flatten.from_iterable(self._run(_tasks(CleanedLog.moments, length, rest), size))
+        blocks = BlockMoments.gather(blocking, flatten(known.values(), found))
         self._require_squarable(np.sqrt(np.abs(blocks.total.variances)).reshape(length, -1))
         return blocks
 

@@ -81,7 +81,8 @@ class LogFiles:
     def _survey(
         self, i: int, guess: Guess | None, parsed: Parsed | None = None
     ) -> tuple[_Counts, Answer | None]:
-        log, codes, labels = parsed = parsed or self.parser.parse(i)
+        parsed = parsed or self.parser.parse(i)
+        log, codes, labels = parsed
         self.copies.keep(i, parsed)
         counts = {
             name: (int(np.sum(codes == k)), log.count_values(codes == k))
@@ -106,8 +107,6 @@ class LogFiles:
         glitches: Any,
         parsed: Parsed | None = None,
     ) -> Any:
-        if not (parsed := parsed or self.copies.recall(i)):
-            self.copies.renew(i, parsed := self.parser.parse(i))
-        log, codes, labels = parsed
+        log, codes, labels = parsed or self.copies.recall(i) or self.copies.reparse(i)
         classes = np.array([self.classes[name] for name in labels])[codes]
         return job(CleanedLog(log, classes, cleaning, glitches))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._typing import Ints
+from .._typing import Floats, Ints
 from ..logs import Clock, Log, as_table
 
 
@@ -18,6 +18,9 @@ class Parsed(NamedTuple):
     log: Log
     codes: Ints
     labels: list[Any]
+
+    def with_values(self, values: Floats) -> "Parsed":
+        return self._replace(log=replace(self.log, values=values))
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,10 @@ class Preview:
     def moments(self, length: int, shares: dict[int, Ranges]) -> dict[int, tuple[int, Moments]]:
         """The tag and the moments of each log whose windows all lie in one range."""
         known = {}
-        for i, ((tag, first, stop), *_) in shares.items():
-            if length == self.length and (whole := self.wholes[i]) and whole.count == stop - first:
-                known[i] = tag, whole
+        for i, ranges in shares.items() if length == self.length else ():
+            for tag, first, stop in ranges:
+                if (whole := self.wholes[i]) and whole.count == stop - first:
+                    known[i] = tag, whole
         return known
 
 
@@ -50,20 +51,19 @@ class Guess:
     normal_label: Any
 
     @classmethod
-    def of(
-        cls, first: Log, inputs: Ints, window_length: int | str, normal_label: Any, summed: bool
-    ) -> "Guess":
-        """From the `first` rows. Windows of that very length will be `summed`, or longer ones."""
+    def of(cls, first: Log, inputs: Ints, window_length: int | str, normal_label: Any) -> "Guess":
+        """From the `first` rows, for a fit that sums windows of `window_length`."""
         covered = first.count_values(np.ones_like(first.starts))
-        length = window_length if summed and not isinstance(window_length, str) else None
+        length = None if isinstance(window_length, str) else window_length
         return cls(Cleaning.of(inputs, covered, window_length), length, normal_label)
 
+    def without_moments(self) -> "Guess":
+        return replace(self, length=None)
+
     def for_files(self, count: int, n_columns: int) -> "Guess":
-        """Without the moments, unless so many files make them worth the time and the memory."""
+        """Without the moments, if the files are too few for a gain or too many to hold them."""
         held = count * ((self.length or 0) * n_columns) ** 2
-        return (
-            self if count >= _FEWEST_FILES and held <= _MOST_VALUES else replace(self, length=None)
-        )
+        return self if count >= _FEWEST_FILES and held <= _MOST_VALUES else self.without_moments()
 
     def answer(self, parsed: Parsed) -> Answer | None:
         """None in case of any trouble, which the fit will report if it meets it too."""

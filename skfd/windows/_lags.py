@@ -35,7 +35,7 @@ def choose_lags(blocks: BlockMoments) -> int:
 
 def _row_losses(blocks: BlockMoments, block: int) -> Floats:
     """-2 log-likelihood of each row of a held-out block's windows, given the rows before it."""
-    law, held_out = blocks.fold(block), blocks.block(block)
+    law, held_out = blocks.fold(block), blocks.block(block)  # made anew, so ours to overwrite
     m, root, offset = law.n_columns, law.root, law.mean.copy()
     for k in range(len(root) - m, 0, -m):  # the moments are those of steps
         root[k : k + m, :k] -= root[k - m : k, :k]

@@ -15,7 +15,6 @@ from sklearn import clone
 from skfd import ParitySpaceDetector, PCADetector, read_log
 from skfd.batch import fit_logs
 from skfd.datasets import dc_motor_model, make_dc_motor
-from skfd.detectors._learned import LearnedDetector
 from skfd.training import _files, _spool
 from skfd.training._cleaned_log import CleanedLog
 from skfd.training._copies import _checksum
@@ -68,7 +67,7 @@ def test_a_guess_saves_a_pass_if_right_and_changes_nothing(logs, monkeypatch, ed
     monkeypatch.setattr(CleanedLog, "summary", spy := spying(CleanedLog.summary))
     found = fit()
     assert spy.calls == cleanings * N_FILES
-    monkeypatch.setattr(LearnedDetector, "_guess", lambda *_: None)
+    monkeypatch.setattr(PCADetector, "_guess", lambda *_: None)
     assert_same_statistics(found, fit())
 
 
@@ -114,9 +113,9 @@ def write(logs, folder, **options):
 
 
 def turned(path):
-    """Leaves the first file as it is stored, and the others with the same values in each column."""
+    """Keeps the last column as it is stored, and the same values in each of the others."""
     X = read_log(path)
-    return X.assign(spare=X["spare"].to_numpy()[:: 1 if path.stem == "0" else -1])
+    return X.assign(voltage=X["voltage"].to_numpy()[::-1])
 
 
 @pytest.mark.parametrize(
@@ -126,7 +125,7 @@ def turned(path):
         (pd.read_parquet, "zstd", 0, 1),
         (read_log, "gzip", 4, 1),
         (lambda path: read_log(path).eval("spare = -spare"), "snappy", 4, 1),
-        (turned, "snappy", 3, 2),
+        (turned, "snappy", 4, 2),
     ],
 )
 def test_parquet_is_copied_only_if_it_is_not_stored_as_read(
@@ -139,6 +138,31 @@ def test_parquet_is_copied_only_if_it_is_not_stored_as_read(
     assert_same_statistics(fit(PCADetector(window_length=3), paths, read=read), expected)
     assert sum(isinstance(each.args[0], Parsed) for each in dump.call_args_list) == copies
     assert sum(each.args[0] == paths[-1] for each in read.call_args_list) == reads
+
+
+def test_each_file_is_copied_or_not_by_its_own_format(logs, tmp_path, monkeypatch):
+    paths, read = write(logs, tmp_path), Mock(side_effect=read_log)
+    for k in 0, 2:
+        read_log(paths[k]).to_csv(paths[k])
+    monkeypatch.setattr(_spool, "_dump", dump := Mock(side_effect=_spool._dump))
+    fit_logs(PCADetector(window_length=3), paths, label="label", read=read)
+    assert [isinstance(each.args[0], Parsed) for each in dump.call_args_list] == [1, 0, 1, 0]
+    assert [each.args[0] for each in read.call_args_list] == [paths[0], *paths]
+
+
+@pytest.mark.parametrize("reader", [read_log, turned])
+def test_labels_stay_as_they_were_first_read(logs, tmp_path, reader):
+    paths = write(logs, tmp_path)[::-1]
+    expected = fit_logs(PCADetector(window_length=3), paths, label="label", read=reader)
+
+    def read(path):
+        if path == paths[-1]:
+            pd.read_parquet(paths[0]).assign(label="jam").to_parquet(paths[0])
+        return reader(path)
+
+    found = fit_logs(PCADetector(window_length=3), paths, label="label", read=read)
+    assert_same_statistics(found, expected)
+    assert found.classes_.tolist() == expected.classes_.tolist()
 
 
 def test_a_file_that_changes_during_the_fit_is_named(logs, tmp_path):
