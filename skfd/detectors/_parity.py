@@ -156,8 +156,8 @@ class ParitySpaceDetector(LearnedDetector):
         return dict(zip(self.fault_labels_.tolist(), sizes.T, strict=True))
 
     def _guess(self, first: Log) -> Guess | None:
-        if self.covariance != "data":
-            return None
+        if self.covariance != "data" or not isinstance(self.model, StateSpaceModel | None):
+            return None  # no rows are summed, or `_design` will refuse the model
         inputs = first.split_columns(self.inputs, self.model)[0]
         guess = Guess.of(first, inputs, self.window_length, self.normal_label)
         return guess.without_moments() if self.model is None else guess  # `Plan` sums longer ones

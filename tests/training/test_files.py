@@ -100,6 +100,11 @@ def test_only_files_that_span_blocks_are_summed_again(logs, monkeypatch, detecto
     assert_same_statistics(found, joined, X_new.iloc[:, :3])
 
 
+def test_a_guess_leaves_a_wrong_model_to_the_fit_to_name(logs):
+    with pytest.raises(TypeError, match="model must be a StateSpaceModel, not str"):
+        fit_logs(ParitySpaceDetector("motor"), range(2), label="label", read=logs.__getitem__)
+
+
 @pytest.fixture(autouse=True)
 def all_files_count_as_large(monkeypatch):
     monkeypatch.setattr("skfd.training._copies._LARGE_FILE", 0)
