@@ -58,9 +58,11 @@ class Copies:
     def recall(self, i: int) -> Parsed | None:
         """File i as it was kept, unless it must be parsed again."""
         whole: Parsed | None = self.spool.get(str(i))
-        outline: _Outline | None = self.spool.get(f"{i}-outline")
-        if whole or not outline:
+        if whole:
             return whole
+        outline: _Outline | None = self.spool.get(f"{i}-outline")
+        if not outline:
+            return None
         values = self._stored(i, outline.rest.log, slice(None))
         return None if values is None else outline.filled(values)
 

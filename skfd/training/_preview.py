@@ -34,12 +34,14 @@ class Preview:
 
     def moments(self, length: int, shares: dict[int, Ranges]) -> dict[int, tuple[int, Moments]]:
         """The tag and the moments of each log whose windows all lie in one range."""
-        known = {}
-        for i, ranges in shares.items() if length == self.length else ():
-            for tag, first, stop in ranges:
-                if (whole := self.wholes[i]) and whole.count == stop - first:
-                    known[i] = tag, whole
-        return known
+        if length != self.length:
+            return {}
+        return {
+            i: (tag, whole)
+            for i, ranges in shares.items()
+            for tag, first, stop in ranges
+            if (whole := self.wholes[i]) and whole.count == stop - first
+        }
 
 
 @dataclass(frozen=True)
