@@ -107,7 +107,8 @@ class CleanedLog:
         healthy = self.usable & (classes == 0)
         if glitches is None:
             glitches = np.flatnonzero(find_glitches(self.values, self.starts, healthy, self.inputs))
-        self.glitches, healthy[glitches] = glitches, False
+        self.glitches = glitches[glitches < len(healthy)]  # the log may be only a file's first rows
+        healthy[self.glitches] = False
         self.ages = row_ages(self.starts, healthy)
 
     def _mend(self, cleaning: Cleaning, driven: Bools) -> None:

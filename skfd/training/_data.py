@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain as flatten
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -58,14 +58,20 @@ _LAGS_FOR_DRIFT = 4  # more lags cost the test for wandering more power than the
 _SQUARABLE = 1e150  # sums of larger values' squares overflow
 _FOLD = 1 - 1 / N_BLOCKS  # the share of the windows that a fold keeps
 
-Task = tuple[int, Callable[[CleanedLog], Any]]
+
+class Task(NamedTuple):
+    """A `job` for the log of that `number`, which needs no row from `stop` on."""
+
+    number: int
+    job: Callable[[CleanedLog], Any]
+    stop: int | None = None
 
 
 class Runner(Protocol):
     def __call__(
         self, tasks: Iterable[Task], cleaning: Cleaning, glitches: list[Ints] | None, size: int
     ) -> Iterator[Any]:
-        """Apply each task's function to the log of its number, and yield the results in order.
+        """Do each task's job on its log, and yield the results in order.
 
         Unless `size` is 0, tasks may share threads, and each holds about that many values.
         """
@@ -86,7 +92,7 @@ class InMemory:
         if self.part is None or cleaning is not self.cleaning:
             self.part, self.cleaning = CleanedLog(self.log, self.classes, cleaning), cleaning
         part = self.part
-        return (function(part) for _, function in tasks)
+        return (task.job(part) for task in tasks)
 
 
 class Training:
@@ -160,7 +166,7 @@ class Training:
         self.cleaning, self._glitches = cleaning, None
         if self._preview and not self._preview.cleaning.equals(cleaning):
             self._preview = None
-        tasks = [(i, CleanedLog.summary) for i in range(len(self.rows))]
+        tasks = [Task(i, CleanedLog.summary) for i in range(len(self.rows))]
         summaries = self._preview.summaries if self._preview else self._run(tasks, self._log_size)
         stretches, glitches, readings = zip(*summaries, strict=True)
         self._stretches: list[Ints] = list(stretches)
@@ -211,16 +217,16 @@ class Training:
             raise ValueError(
                 "This detector cannot be fitted file by file. Join the logs, and use fit."
             )
-        return next(self._run([(0, CleanedLog.healthy_rows)]))
+        return next(self._run([Task(0, CleanedLog.healthy_rows)]))
 
     def longest_stretch(self, most: int) -> Floats:
         """The first log's longest run of healthy rows, or its last `most` rows."""
-        return next(self._run([(0, partial(CleanedLog.longest_stretch, most=most))]))
+        return next(self._run([Task(0, partial(CleanedLog.longest_stretch, most=most))]))
 
     def sample(self, most: int, stretches: int) -> Sample:
         """The healthy rows or, if there are more than `most`, evenly spread stretches of them."""
         ranges = [(0, *each) for each in spread_ranges(self.n_windows(1), most, stretches)]
-        tasks = _tasks(CleanedLog.sample, 1, self._share(1, ranges))
+        tasks = self._tasks(CleanedLog.sample, 1, self._share(1, ranges))
         parts = list(self._run(tasks, self._log_size))
         columns = zip(*parts, strict=True)
         sample = parts[0] if len(parts) == 1 else Sample(*map(np.concatenate, columns))
@@ -278,7 +284,7 @@ class Training:
             sample = spread_ranges(edges[k + 1] - edges[k], most // N_BLOCKS, stretches=4)
             ranges = [(k, edges[k] + first, edges[k] + stop) for first, stop in sample]
             job = partial(CleanedLog.measure, chain=fold(k), measure=measure)
-            return _tasks(job, length, self._share(length, ranges))
+            return self._tasks(job, length, self._share(length, ranges))
 
         folds = range(len(edges) - 1)
         if threads and isinstance(self._runner, InMemory):
@@ -292,7 +298,8 @@ class Training:
         size, holds = chain.n_symptoms, self.rows[:, 1:].T > 0
         sums = [[Moments.merge([], size)] * FAULT_BLOCKS for _ in holds]
         pairs = np.argwhere(holds).tolist()
-        tasks = ((i, partial(CleanedLog.fault_moments, chain=chain, fault=k + 1)) for k, i in pairs)
+        job = partial(CleanedLog.fault_moments, chain=chain)
+        tasks = (Task(i, partial(job, fault=k + 1)) for k, i in pairs)
         for (k, i), blocks in zip(pairs, self._run(tasks), strict=True):
             for j, part in enumerate(blocks):
                 at = (FAULT_BLOCKS * holds[k, :i].sum() + j) // holds[k].sum()
@@ -311,7 +318,8 @@ class Training:
                 for j, (a, b) in enumerate(ranges)
             ]
             if own := [each for each in own if each[2] < each[3]]:
-                tasks.append((i, partial(CleanedLog.excerpts, ranges=own)))
+                stop = self.rows[i].sum() - min(self.rows[i, k] - b for k, _, _, b in own)
+                tasks.append(Task(i, partial(CleanedLog.excerpts, ranges=own), int(stop)))
         with threads_for(self.n_columns):
             for k, j, excerpt in flatten.from_iterable(self._run(tasks, self._log_size)):
                 found[k][j].append(excerpt)
@@ -326,7 +334,9 @@ class Training:
         known = self._preview.moments(length, shares) if self._preview else {}
         rest = {i: own for i, own in shares.items() if i not in known}
         size = self._log_size + N_BLOCKS * (length * self.n_columns) ** 2
-        found = flatten.from_iterable(self._run(_tasks(CleanedLog.moments, length, rest), size))
+        found = flatten.from_iterable(
+            self._run(self._tasks(CleanedLog.moments, length, rest), size)
+        )
         blocks = BlockMoments.gather(blocking, flatten(known.values(), found))
         self._require_squarable(np.sqrt(np.abs(blocks.total.variances)).reshape(length, -1))
         return blocks
@@ -351,6 +361,16 @@ class Training:
                 shares[i] = own
         return shares
 
+    def _tasks(
+        self, method: Callable[..., Any], length: int, shares: dict[int, Ranges]
+    ) -> Iterator[Task]:
+        """A task for each log's share of the windows."""
+        counts = self._counts(length)
+        for i, own in shares.items():
+            # Each window after the last one wanted takes up one more row at least.
+            stop = self.rows[i].sum() - (counts[i] - max(b for *_, b in own))
+            yield Task(i, partial(method, length=length, ranges=own), int(stop))
+
     @property
     def _log_size(self) -> int:
         """About how many values are held while the longest log is cleaned."""
@@ -358,7 +378,3 @@ class Training:
 
     def _run(self, tasks: Iterable[Task], size: int = 0) -> Iterator[Any]:
         return self._runner(tasks, self.cleaning, self._glitches, size)
-
-
-def _tasks(method: Callable[..., Any], length: int, shares: dict[int, Ranges]) -> Iterator[Task]:
-    return ((i, partial(method, length=length, ranges=own)) for i, own in shares.items())

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,14 @@ from ._preview import Answer, Guess
 from ._workers import Workers
 
 _Counts = dict[Any, tuple[int, Ints]]  # each label's rows, and how many of them each column covers
+
+
+class _Visit(NamedTuple):
+    """A `Task` whose `work` begins from the parsed file."""
+
+    number: int
+    stop: int | None
+    work: Callable[[Parsed], Any]
 
 
 @dataclass
@@ -56,12 +64,13 @@ class LogFiles:
     def __call__(
         self, tasks: Iterable[Task], cleaning: Cleaning, glitches: list[Ints] | None, size: int
     ) -> Iterator[Any]:
-        jobs = (
-            (i, partial(self._work, i, job, cleaning, glitches and glitches[i])) for i, job in tasks
+        visits = (
+            _Visit(i, stop, partial(self._work, job, cleaning, glitches and glitches[i]))
+            for i, job, stop in tasks
         )
         if size and self._shares_threads:
-            return chain.from_iterable(in_turn(self._attempt, jobs, lambda _: size))
-        return self.workers.map(jobs)
+            return chain.from_iterable(in_turn(self._attempt, visits, lambda _: size))
+        return self.workers.map((each.number, partial(self._visit, each)) for each in visits)
 
     @property
     def _shares_threads(self) -> bool:
@@ -90,23 +99,21 @@ class LogFiles:
         }
         return counts, guess.answer(parsed) if guess else None
 
-    def _attempt(self, numbered: tuple[int, Callable[..., Any]]) -> Iterable[Any]:
-        """The job's one result. A thread cannot name the file in a warning, nor safely call the
-        user's reader, so a job that needs either runs only when its result is asked for."""
-        i, job = numbered
-        if parsed := self.copies.recall(i):
+    def _visit(self, visit: _Visit, parsed: Parsed | None = None) -> Any:
+        i, stop, work = visit
+        return work(parsed or self.copies.recall(i, stop) or self.copies.reparse(i))
+
+    def _attempt(self, visit: _Visit) -> Iterable[Any]:
+        """The visit's one result. A thread cannot name the file in a warning, nor safely call the
+        user's reader, so work that needs either is done only when its result is asked for."""
+        if parsed := self.copies.recall(visit.number, visit.stop):
             with suppress(FloatingPointError), np.errstate(all="raise", under="ignore"):
-                return [job(parsed=parsed)]
-        return self.workers.map([numbered])
+                return [visit.work(parsed)]
+        return self.workers.map([(visit.number, partial(self._visit, visit, parsed))])
 
     def _work(
-        self,
-        i: int,
-        job: Callable[[CleanedLog], Any],
-        cleaning: Cleaning,
-        glitches: Any,
-        parsed: Parsed | None = None,
+        self, job: Callable[[CleanedLog], Any], cleaning: Cleaning, glitches: Any, parsed: Parsed
     ) -> Any:
-        log, codes, labels = parsed or self.copies.recall(i) or self.copies.reparse(i)
+        log, codes, labels = parsed
         classes = np.array([self.classes[name] for name in labels])[codes]
         return job(CleanedLog(log, classes, cleaning, glitches))

@@ -22,6 +22,12 @@ class Parsed(NamedTuple):
     def with_values(self, values: Floats) -> "Parsed":
         return self._replace(log=replace(self.log, values=values))
 
+    def head(self, stop: int) -> "Parsed":
+        """The rows before `stop`."""
+        if stop >= len(self.codes):
+            return self
+        return Parsed(self.log.head(stop), self.codes[:stop], self.labels)
+
 
 @dataclass(frozen=True)
 class Parser:

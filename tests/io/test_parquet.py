@@ -51,11 +51,12 @@ def test_a_long_file_reads_as_a_short_one(name, monkeypatch):
 
 
 def test_stored_columns_are_numbers_from_parquet_or_nothing(tmp_path):
-    MIXED.to_parquet(path := tmp_path / "log")
+    MIXED.to_parquet(path := tmp_path / "log", row_group_size=2)
     MIXED.to_csv(text := tmp_path / "log.csv")
     names = ["level", "masked", "count", "single"]
     expected = MIXED[names].to_numpy(float, na_value=np.nan)
-    np.testing.assert_array_equal(_parquet.stored_columns(path, names, 6), expected)
-    assert _parquet.stored_columns(path, names, 5) is None
+    for stop in range(1, 7):
+        np.testing.assert_equal(_parquet.stored_columns(path, names, 6, stop), expected[:stop])
+    assert _parquet.stored_columns(path, names, 5, 5) is None
     for source, name in (path, "label"), (path, "absent"), (text, "flow"), (3, "flow"):
-        assert _parquet.stored_columns(source, [name], 6) is None
+        assert _parquet.stored_columns(source, [name], 6, 6) is None

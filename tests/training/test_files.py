@@ -12,12 +12,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from sklearn import clone
 
-from skfd import ParitySpaceDetector, PCADetector, read_log
+from skfd import ParitySpaceDetector, PCADetector, SubspaceIdentifiedDetector, read_log
 from skfd.batch import fit_logs
 from skfd.datasets import dc_motor_model, make_dc_motor
-from skfd.training import _files, _spool
+from skfd.io import stored_columns
+from skfd.logs import Log
+from skfd.training import Training, _files, _spool
 from skfd.training._cleaned_log import CleanedLog
-from skfd.training._copies import _checksum
+from skfd.training._copies import _checksums
 from skfd.training._parser import Parsed
 
 N_FILES = 31
@@ -87,9 +89,9 @@ def spying(method):
 def test_only_files_that_span_blocks_are_summed_again(logs, monkeypatch, detector):
     tables, jobs, work = [X.iloc[:, :3] for X in logs], Counter(), _files.LogFiles._work
 
-    def spy(files, i, job, *args, **kwargs):
+    def spy(files, job, *args, **kwargs):
         jobs[getattr(job, "func", job).__name__] += 1
-        return work(files, i, job, *args, **kwargs)
+        return work(files, job, *args, **kwargs)
 
     healthy = [X[log["label"] == "normal"] for X, log in zip(tables, logs, strict=True)]
     monkeypatch.setattr(_files.LogFiles, "_work", spy)
@@ -108,6 +110,7 @@ def test_a_guess_leaves_a_wrong_model_to_the_fit_to_name(logs):
 @pytest.fixture(autouse=True)
 def all_files_count_as_large(monkeypatch):
     monkeypatch.setattr("skfd.training._copies._LARGE_FILE", 0)
+    monkeypatch.setattr("skfd.training._copies._PART", 1)
 
 
 def write(logs, folder, **options):
@@ -143,6 +146,55 @@ def test_parquet_is_copied_only_if_it_is_not_stored_as_read(
     assert_same_statistics(fit(PCADetector(window_length=3), paths, read=read), expected)
     assert sum(isinstance(each.args[0], Parsed) for each in dump.call_args_list) == copies
     assert sum(each.args[0] == paths[-1] for each in read.call_args_list) == reads
+
+
+@pytest.mark.parametrize(
+    ("kind", "edit", "in_part"),
+    [
+        (SubspaceIdentifiedDetector, lambda X: X, True),
+        (ParitySpaceDetector, lambda X: X.assign(voltage=np.roll(X["voltage"], -30)), True),
+        (ParitySpaceDetector, lambda X: X.assign(spare=X["spare"].mask(X["spare"] > 1)), False),
+        (ParitySpaceDetector, lambda X: X.drop(X.index[50]), False),
+    ],
+    ids=["filter", "dead time", "holes", "lost row"],
+)
+def test_parquet_is_read_only_as_far_as_needed(tmp_path, monkeypatch, kind, edit, in_part):
+    paths = [tmp_path / f"{k}.parquet" for k in range(4)]
+    for k, path in enumerate(paths):
+        X, y = make_dc_motor(2800, 100, random_state=k)
+        X.iloc[2790, 1] += 1000
+        X = X.assign(spare=np.random.default_rng(1000 + k).normal(size=3000), label=y)
+        X = X.set_axis(pd.date_range("2025", periods=3000, freq="400ms"))
+        edit(X).to_parquet(path, row_group_size=700)
+    detector = kind(inputs=["voltage"], window_length=4, false_alarm_rate=0.2, max_history=1000)
+    expected = fit_logs(clone(detector), range(4), label="label", read=lambda k: read_log(paths[k]))
+    monkeypatch.setattr("skfd.batch.stored_columns", stored := Mock(side_effect=stored_columns))
+    found = fit_logs(detector, paths, label="label")
+    assert any(each.args[3] < 2000 for each in stored.call_args_list) == in_part
+    assert_same_statistics(found, expected)
+    np.testing.assert_equal(*(each._history.healthy_runs() for each in (found, expected)))
+
+
+@given(st.data())
+def test_a_task_needs_no_row_from_its_stop_on(data):
+    marks = st.lists(st.sampled_from([0, 0, 0, 1]), min_size=25, max_size=25).map(np.array)
+    starts, classes = np.r_[True, data.draw(marks) == 1], np.r_[0, data.draw(marks)]
+    values = np.arange(26.0)[:, None]
+    log = Log.of(values).with_rows(values, starts)
+
+    def run(tasks, cleaning, glitches, size):
+        for _, job, stop in tasks:
+            whole, head = (CleanedLog(log.head(n), classes[:n], cleaning) for n in (26, stop or 26))
+            np.testing.assert_equal(job(head), result := job(whole))
+            yield result
+
+    training = Training(log, np.bincount(classes)[None], np.array([26]), run)
+    training.clean(np.empty(0, int), 1)
+    training.sample(data.draw(st.integers(1, 26)), stretches=1)
+    wanted = [[(0, data.draw(st.integers(1, count)))] for count in np.bincount(classes).tolist()]
+    found = training.excerpts(wanted)
+    for k, ([(_, count)], [excerpt]) in enumerate(zip(wanted, found, strict=True)):
+        np.testing.assert_array_equal(excerpt.values, values[classes == k][:count])
 
 
 def test_each_file_is_copied_or_not_by_its_own_format(logs, tmp_path, monkeypatch):
@@ -184,7 +236,7 @@ def test_a_file_that_changes_during_the_fit_is_named(logs, tmp_path):
 
 @given(st.sampled_from([np.float32, np.float64]).flatmap(lambda kind: arrays(kind, (6, 2))))
 def test_a_checksum_tells_signs_and_order_but_not_the_layout(values):
-    assert _checksum(np.asfortranarray(values)) == _checksum(values)
-    assert _checksum(-values) != _checksum(values)
+    assert _checksums(np.asfortranarray(values)) == _checksums(values)
+    assert _checksums(-values) != _checksums(values)
     if values[::-1].tobytes() != values.tobytes():
-        assert _checksum(values[::-1]) != _checksum(values)
+        assert _checksums(values[::-1]) != _checksums(values)
