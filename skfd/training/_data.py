@@ -331,13 +331,12 @@ class Training:
             self.n_windows(length), length, max(most, 10 * length * self.n_columns)
         )
         shares = self._share(length, blocking.ranges)
-        known = self._preview.moments(length, shares) if self._preview else {}
-        rest = {i: own for i, own in shares.items() if i not in known}
+        known, rest = self._preview.split(length, shares) if self._preview else ([], shares)
         size = self._log_size + N_BLOCKS * (length * self.n_columns) ** 2
         found = flatten.from_iterable(
             self._run(self._tasks(CleanedLog.moments, length, rest), size)
         )
-        blocks = BlockMoments.gather(blocking, flatten(known.values(), found))
+        blocks = BlockMoments.gather(blocking, flatten(known, found))
         self._require_squarable(np.sqrt(np.abs(blocks.total.variances)).reshape(length, -1))
         return blocks
 

@@ -4,8 +4,10 @@ What is asked depends on all the files: on their labels, dead columns and number
 answer is used only if its question comes exactly as guessed, and a wrong guess costs only time.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -17,40 +19,53 @@ from ..windows import N_BLOCKS, Moments
 from ._cleaned_log import CleanedLog, Cleaning, Ranges, Summary
 from ._parser import Parsed
 
-_FEWEST_FILES = 3 * N_BLOCKS  # with fewer, too many span two blocks and must be summed again
-_MOST_VALUES = 10**7  # in the moments of all the files
+# The moments are kept in parts, since a part that spans two blocks must be summed again.
+_PARTS = (3 * N_BLOCKS, 40 * N_BLOCKS)  # in all the files: the fewest that pay, and plenty
+_SHORTEST_PART = 20_000  # windows; shorter parts take longer to begin than to sum
+_MOST_VALUES = 10**7  # in the moments of all the parts
 
-Answer = tuple[Summary, Moments | None]
+Answer = tuple[Summary, list[Moments]]
 
 
 @dataclass(frozen=True)
 class Preview:
-    """Each log's summary after `cleaning`, and the moments of all its windows of `length` rows."""
+    """Each log's summary after `cleaning`, and the moments of its windows of `length` rows, in
+    consecutive `parts`."""
 
     cleaning: Cleaning
     length: int | None
     summaries: Sequence[Summary]
-    wholes: Sequence[Moments | None]
+    parts: Sequence[list[Moments]]
 
-    def moments(self, length: int, shares: dict[int, Ranges]) -> dict[int, tuple[int, Moments]]:
-        """The tag and the moments of each log whose windows all lie in one range."""
+    def split(
+        self, length: int, shares: dict[int, Ranges]
+    ) -> tuple[list[tuple[int, Moments]], dict[int, Ranges]]:
+        """The parts that lie within a range, each with its tag; and what is left of the shares."""
         if length != self.length:
-            return {}
-        return {
-            i: (tag, whole)
-            for i, ranges in shares.items()
-            for tag, first, stop in ranges
-            if (whole := self.wholes[i]) and whole.count == stop - first
-        }
+            return [], shares
+        known, left = [], dict[int, Ranges]()
+        for i, ranges in shares.items():
+            edges = list(accumulate((part.count for part in self.parts[i]), initial=0))
+            for tag, first, stop in ranges:
+                low, high = bisect_left(edges, first), bisect_right(edges, stop) - 1
+                known += [(tag, part) for part in self.parts[i][low:high]]
+                ends = [(first, edges[low]), (edges[high], stop)] if low < high else [(first, stop)]
+                if rest := [(tag, a, b) for a, b in ends if a < b]:
+                    left.setdefault(i, []).extend(rest)
+        return known, left
 
 
 @dataclass(frozen=True)
 class Guess:
-    """The likely cleaning, the `length` of the windows to sum, if known, and the healthy label."""
+    """The likely cleaning, the `length` of the windows to sum, if known, and the healthy label.
+
+    A file's moments are summed only if its windows make up one of the numbers of parts `allowed`.
+    """
 
     cleaning: Cleaning
     length: int | None
     normal_label: Any
+    allowed: range = range(0)
 
     @classmethod
     def of(cls, first: Log, inputs: Ints, window_length: int | str, normal_label: Any) -> "Guess":
@@ -63,9 +78,12 @@ class Guess:
         return replace(self, length=None)
 
     def for_files(self, count: int, n_columns: int) -> "Guess":
-        """Without the moments, if the files are too few for a gain or too many to hold them."""
-        held = count * ((self.length or 0) * n_columns) ** 2
-        return self if count >= _FEWEST_FILES and held <= _MOST_VALUES else self.without_moments()
+        """With each of `count` files given its share of the parts, as far as they fit in memory."""
+        if not self.length:
+            return self
+        fewest, plenty = (-(-parts // count) for parts in _PARTS)
+        room = _MOST_VALUES // (count * (self.length * n_columns) ** 2)
+        return replace(self, allowed=range(fewest, min(plenty, room) + 1))
 
     def answer(self, parsed: Parsed) -> Answer | None:
         """None in case of any trouble, which the fit will report if it meets it too."""
@@ -73,9 +91,7 @@ class Guess:
         try:
             with np.errstate(all="raise", under="ignore"):
                 log = CleanedLog(parsed.log, np.array(numbers)[parsed.codes], self.cleaning)
-                if not self.length or not (count := int(np.sum(log.ages >= self.length))):
-                    return log.summary(), None
-                return log.summary(), log.moments(self.length, [(0, 0, count)])[0][1]
+                return log.summary(), self._sum(log, self.length) if self.length else []
         except (ArithmeticError, ValueError, MemoryError):
             return None
 
@@ -86,6 +102,15 @@ class Guess:
         if not right or len(given) < len(answers):
             return None
         return Preview(self.cleaning, self.length, *zip(*given, strict=True))
+
+    def _sum(self, log: CleanedLog, length: int) -> list[Moments]:
+        count = int(np.sum(log.ages >= length))
+        n_parts = min(-(-count // _SHORTEST_PART), self.allowed.stop - 1)
+        if n_parts not in self.allowed:
+            return []
+        edges = [k * count // n_parts for k in range(n_parts + 1)]
+        ranges = [(k, *pair) for k, pair in enumerate(pairwise(edges))]
+        return [part for _, part in log.moments(length, ranges)]
 
     def _is_healthy(self, label: Any) -> bool:
         if label is None:  # there are no labels

@@ -17,10 +17,11 @@ from skfd.batch import fit_logs
 from skfd.datasets import dc_motor_model, make_dc_motor
 from skfd.io import stored_columns
 from skfd.logs import Log
-from skfd.training import Training, _files, _spool
+from skfd.training import Training, _cleaned_log, _files, _spool
 from skfd.training._cleaned_log import CleanedLog
 from skfd.training._copies import _checksums
 from skfd.training._parser import Parsed
+from skfd.windows import window_moments
 
 N_FILES = 31
 X_new = make_dc_motor(300, 100, random_state=99)[0].assign(spare=0.5).reset_index(drop=True)
@@ -100,6 +101,17 @@ def test_only_files_that_span_blocks_are_summed_again(logs, monkeypatch, detecto
     assert 9 <= jobs["moments"] <= 13  # ten blocks have eleven edges, and one may touch two files
     joined = clone(detector).fit(pd.concat(healthy, keys=range(N_FILES)))
     assert_same_statistics(found, joined, X_new.iloc[:, :3])
+
+
+def test_of_a_few_long_files_only_parts_are_summed_again(logs, monkeypatch):
+    tables = [pd.concat(logs[k::2], ignore_index=True).drop(columns="label") for k in range(2)]
+    fit = partial(fit_logs, paths=range(2), read=tables.__getitem__)
+    expected = fit(PCADetector(window_length=3, operating_points=None))
+    monkeypatch.setattr("skfd.training._preview._SHORTEST_PART", 100)
+    monkeypatch.setattr(_cleaned_log, "window_moments", spy := Mock(side_effect=window_moments))
+    assert_same_statistics(fit(PCADetector(window_length=3, operating_points=None)), expected)
+    summed = sum(len(each.args[1]) for each in spy.call_args_list)
+    assert summed <= sum(map(len, tables)) + 2 * 11 * 100  # each edge may touch two parts
 
 
 def test_a_guess_leaves_a_wrong_model_to_the_fit_to_name(logs):
