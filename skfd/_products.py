@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ._threads import blas_pools
+from ._threads import blas_pools, one_thread
 from ._typing import Floats
 
 # On these processors OpenBLAS multiplies up to a million terms on one thread as they lie, without
@@ -79,10 +79,9 @@ def _spans(matrix: Floats, width: int) -> Iterator[tuple[slice, slice]]:
 
 def _tiles_pay() -> bool:
     pools = blas_pools()
-    return bool(pools) and all(
-        getattr(pool, "architecture", None) in _TILING and pool.get_num_threads() == 1
-        for pool in pools
-    )
+    if not pools or any(getattr(pool, "architecture", None) not in _TILING for pool in pools):
+        return False
+    return one_thread.in_force or all(pool.get_num_threads() == 1 for pool in pools)
 
 
 def _tile_by_tile(left: Floats, right: Floats, out: Floats) -> None:

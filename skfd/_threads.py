@@ -47,9 +47,13 @@ class _SharedLimit:
         self._lock, self._users, self._allowed = threading.RLock(), 0, 1
 
     @property
+    def in_force(self) -> bool:
+        return self._users > 0
+
+    @property
     def freed(self) -> int:
         """How many threads the limit has taken from BLAS for other work, if it is in force."""
-        return self._allowed if self._users else 1
+        return self._allowed if self.in_force else 1
 
     @contextmanager
     def __call__(self) -> Iterator[int]:

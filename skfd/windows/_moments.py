@@ -129,6 +129,7 @@ def _terms(values: Floats, firsts: Ints, length: int, origin: Floats) -> list[Fl
     """The windows' first rows and then each of their steps, less the `origin` of either kind."""
     n = len(firsts)
     if n and firsts[-1] - firsts[0] + 1 == n:
+        # In one layout, so that a DataFrame and an array give the same bits.
         rows = np.ascontiguousarray(values[firsts[0] : firsts[-1] + length], np.float64)
         steps = np.diff(rows, axis=0)
         steps -= origin[1]

@@ -56,3 +56,9 @@ def test_moments_from_shared_steps_equal_those_of_explicit_windows(length, gaps,
     assert_allclose(found.mean, steps.mean(axis=0))
     error = found.covariance - np.cov(steps.T, bias=True)
     assert np.abs(error / spread / spread[:, None]).max() < 1e-9
+
+
+def test_moments_have_the_same_bits_whether_rows_or_columns_lie_together():
+    values, ends = np.random.default_rng(4).normal(size=(5000, 8)), np.arange(2, 5000)
+    by_rows, by_columns = (window_moments(values.copy(order), ends, 3) for order in "CF")
+    np.testing.assert_array_equal(by_rows.scatter, by_columns.scatter)
