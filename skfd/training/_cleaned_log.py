@@ -1,50 +1,26 @@
 """One training log, cleaned: the only place where fitting touches rows."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import groupby, pairwise
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg
 
-from .._threads import side_by_side
+from .._threads import side_by_side, unlocked_property
 from .._typing import Bools, Floats, Ints
 from ..decisions import Chain, Decisions
 from ..logs import Log
-from ..residuals import Delays, Residuals
-from ..windows import Moments, fill_in, find_glitches, outages, row_ages, window_moments
+from ..residuals import Residuals
+from ..windows import Moments, find_glitches, row_ages, window_moments
+from ._cleaning import Cleaning, Mending
 
 FAULT_BLOCKS = 5  # a fault's rows are few, and each block must still hold several windows
 COPIES = 3  # of a log, while its missing values are filled in
 _FILTER_LEAD = 50  # rows that a filter gets to settle before held-out rows
-_ALIVE = 0.5  # of the best column's rows, that a column must cover to be learned
-_USUAL_WINDOW = 3  # rows, assumed until the length has been chosen
-_WHOLE = 0.8  # with fewer of the windows whole, filling in beats dropping the others
-_BRIDGED = 2  # empty rows in a row that are filled in; longer outages stay gaps
-
-
-@dataclass(frozen=True)
-class Cleaning:
-    """What cleaning needs to know: the input and dead columns, about how long a window is, and
-    the inputs' dead times."""
-
-    inputs: Ints
-    dead: Ints
-    length: int
-    delays: Delays | None = None
-
-    @classmethod
-    def of(cls, inputs: Ints, covered: Ints, window_length: int | str) -> "Cleaning":
-        """`covered` counts the healthy rows that each column covers."""
-        length = _USUAL_WINDOW if isinstance(window_length, str) else window_length
-        return cls(inputs, np.flatnonzero(covered < _ALIVE * covered.max()), length + 2)
-
-    def equals(self, other: "Cleaning") -> bool:
-        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
-
 
 Ranges = list[tuple[int, int, int]]  # of windows: a tag, the first, and the last + 1
 Summary = tuple[Ints, Ints, Ints]
@@ -101,9 +77,10 @@ class CleanedLog:
         if cleaning.delays:
             self.logged, driven = cleaning.delays.align(log.values, log.starts)
             self.usable = log.complete & driven
-        self.values = self.logged
+        self._mending: Mending | None = None
         if len(cleaning.dead) or not log.complete.all():
-            self._mend(cleaning, driven)
+            self._mending = Mending.of(self.logged, self.starts, classes, driven, cleaning)
+            self.usable = self._mending.usable
         healthy = self.usable & (classes == 0)
         if glitches is None:
             glitches = np.flatnonzero(find_glitches(self.values, self.starts, healthy, self.inputs))
@@ -111,34 +88,10 @@ class CleanedLog:
         healthy[self.glitches] = False
         self.ages = row_ages(self.starts, healthy)
 
-    def _mend(self, cleaning: Cleaning, driven: Bools) -> None:
-        """Fill in missing values, in each class where they spoil over a fifth of the windows.
-
-        Rows that are not `driven` by inputs from within their run stay as they are.
-        """
-        self.values = np.array(self.values, np.float64, order="C")
-        self.values[:, cleaning.dead] = 0
-        missing = np.isnan(self.values)
-        self.usable = np.count_nonzero(missing, axis=1) == 0
-        empty = np.delete(missing, cleaning.dead, axis=1).all(axis=1)
-        bridged = driven & ~ndimage.binary_opening(empty, np.ones(_BRIDGED + 1))
-        for k in np.unique(self.classes):
-            rows = np.flatnonzero((self.classes == k) & bridged)
-            # A long outage of one sensor cannot be guessed either, unless little else is left.
-            holes = missing[rows]
-            covered = ~outages(holes & ~holes.all(axis=0)).any(axis=1)
-            rows = rows[covered] if covered.sum() > len(rows) / 4 else rows
-            starts = self.starts[rows] | (np.diff(rows, prepend=-2) > 1)
-            whole, possible = (
-                np.sum(row_ages(starts, usable) >= cleaning.length)
-                for usable in (self.usable[rows], np.ones_like(starts))
-            )
-            if whole < _WHOLE * possible:
-                live = ~missing[rows].all(axis=0)
-                cells: Any = rows if live.all() else np.ix_(rows, live)
-                cells = slice(None) if live.all() and len(rows) == len(missing) else cells
-                self.values[cells] = fill_in(self.values[cells], starts)
-                self.usable[rows] = live.all()
+    @unlocked_property
+    def values(self) -> Floats:
+        """Filling in is slow, and most tasks need to know only which rows it would leave usable."""
+        return self._mending.apply(self.logged) if self._mending else self.logged
 
     def summary(self) -> Summary:
         """The length of each healthy stretch, the glitches, and each column's healthy readings."""

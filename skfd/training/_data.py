@@ -37,13 +37,13 @@ from ._cleaned_log import (
     COPIES,
     FAULT_BLOCKS,
     CleanedLog,
-    Cleaning,
     Excerpt,
     Measure,
     Ranges,
     Sample,
     statistics,
 )
+from ._cleaning import Cleaning
 from ._memory import FIT_MATRICES, require_memory
 from ._modes import MAX_MODES
 from ._preview import Preview

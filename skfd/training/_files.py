@@ -13,7 +13,8 @@ import pandas as pd
 from .._threads import in_turn, threads_for
 from .._typing import Ints
 from ..logs import Log, Targets
-from ._cleaned_log import COPIES, CleanedLog, Cleaning
+from ._cleaned_log import COPIES, CleanedLog
+from ._cleaning import Cleaning
 from ._copies import Copies
 from ._data import Task, Training
 from ._parser import Parsed, Parser

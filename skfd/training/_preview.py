@@ -16,7 +16,8 @@ from .._labels import reads_as_healthy
 from .._typing import Ints
 from ..logs import Log
 from ..windows import N_BLOCKS, Moments
-from ._cleaned_log import CleanedLog, Cleaning, Ranges, Summary
+from ._cleaned_log import CleanedLog, Ranges, Summary
+from ._cleaning import Cleaning
 from ._parser import Parsed
 
 # The moments are kept in parts, since a part that spans two blocks must be summed again.

@@ -17,7 +17,7 @@ from skfd.batch import fit_logs
 from skfd.datasets import dc_motor_model, make_dc_motor
 from skfd.io import stored_columns
 from skfd.logs import Log
-from skfd.training import Training, _cleaned_log, _files, _spool
+from skfd.training import Training, _cleaned_log, _cleaning, _files, _spool
 from skfd.training._cleaned_log import CleanedLog
 from skfd.training._copies import _checksums
 from skfd.training._parser import Parsed
@@ -112,6 +112,18 @@ def test_of_a_few_long_files_only_parts_are_summed_again(logs, monkeypatch):
     assert_same_statistics(fit(PCADetector(window_length=3, operating_points=None)), expected)
     summed = sum(len(each.args[1]) for each in spy.call_args_list)
     assert summed <= sum(map(len, tables)) + 2 * 11 * 100  # each edge may touch two parts
+
+
+def test_missing_values_are_filled_in_only_for_tasks_that_use_them(logs, monkeypatch):
+    def read(k):
+        return logs[k].iloc[:, :3].mask(np.random.default_rng(k).random((len(logs[k]), 3)) < 0.05)
+
+    for method in CleanedLog.summary, CleanedLog.sample, CleanedLog.moments:
+        monkeypatch.setattr(CleanedLog, method.__name__, spying(method))
+    monkeypatch.setattr(_cleaning, "fill_in", filling := spying(_cleaning.fill_in))
+    fit_logs(PCADetector(window_length=3), range(3), read=read)
+    users = CleanedLog.summary, CleanedLog.sample, CleanedLog.moments
+    assert filling.calls == sum(each.calls for each in users) > 0
 
 
 def test_a_guess_leaves_a_wrong_model_to_the_fit_to_name(logs):
