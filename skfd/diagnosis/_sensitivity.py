@@ -86,13 +86,13 @@ def _on_rows(chain: Chain, healthy: Sequence[Floats], offsets: Floats) -> Alarms
     def alarms(column: int, size: float) -> float:
         shifted = values.copy()
         shifted[:, column] += size * signs
-        found = [found for _, found in chain.scan(shifted, age == 0)]
-        alarm, decided = (
-            np.concatenate(each)
-            for each in zip(*((f.alarm, f.decided) for f in found), strict=True)
-        )
-        counts = counted & decided & ~np.isnan(values[:, column])
-        return float(alarm[counts].mean()) if counts.any() else 0.0
+        countable, hits, misses = counted & ~np.isnan(values[:, column]), 0, 0
+        for at, found in chain.scan(shifted, age == 0):
+            tried = found.alarm[countable[at] & found.decided]
+            hits, misses = hits + int(tried.sum()), misses + int(np.sum(~tried))
+            if misses and (countable.sum() - misses) / countable.sum() < _FOUND:
+                break  # the other rows cannot make up for these
+        return hits / max(hits + misses, 1)
 
     return alarms
 
