@@ -1,8 +1,8 @@
 """Getting a parsed log back without parsing it again.
 
 It waits in the spool. If its values lie in its own file just as they were read, only the rest of it
-waits there, with checksums that tell whether the file gives those values back. Such a file is read
-only as far as its rows are wanted.
+waits there, with checksums that tell whether the file gives those values back. The rows after the
+last one wanted can then often be left unread.
 """
 
 from collections.abc import Callable, Sequence

@@ -22,7 +22,7 @@ from ._parser import Parsed
 
 # The moments are kept in parts, since a part that spans two blocks must be summed again.
 _PARTS = (3 * N_BLOCKS, 40 * N_BLOCKS)  # in all the files: the fewest that pay, and plenty
-_SHORTEST_PART = 20_000  # windows; shorter parts take longer to begin than to sum
+_UNCUT = 20_000  # windows, up to which a file is one part: each part takes a while to begin
 _MOST_VALUES = 10**7  # in the moments of all the parts
 
 Answer = tuple[Summary, list[Moments]]
@@ -106,7 +106,7 @@ class Guess:
 
     def _sum(self, log: CleanedLog, length: int) -> list[Moments]:
         count = int(np.sum(log.ages >= length))
-        n_parts = min(-(-count // _SHORTEST_PART), self.allowed.stop - 1)
+        n_parts = min(-(-count // _UNCUT), self.allowed.stop - 1)
         if n_parts not in self.allowed:
             return []
         edges = [k * count // n_parts for k in range(n_parts + 1)]

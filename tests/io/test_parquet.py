@@ -60,3 +60,16 @@ def test_stored_columns_are_numbers_from_parquet_or_nothing(tmp_path):
     assert _parquet.stored_columns(path, names, 5, 5) is None
     for source, name in (path, "label"), (path, "absent"), (text, "flow"), (3, "flow"):
         assert _parquet.stored_columns(source, [name], 6, 6) is None
+
+
+@pytest.mark.parametrize("count", [0, 1, 3])
+def test_a_column_that_ends_early_is_named(tmp_path, monkeypatch, count):
+    monkeypatch.setattr(_parquet, "_LONG", 0)
+    short = FLOATS.iloc[:count].to_parquet()
+    batches = pq.ParquetFile.iter_batches
+    FLOATS.to_parquet(path := tmp_path / "log")
+    other = pq.ParquetFile(io.BytesIO(short))
+    monkeypatch.setattr(pq.ParquetFile, "iter_batches", lambda _, *a, **k: batches(other, *a, **k))
+    with pytest.raises(ValueError, match="damaged: the column 'flow' has too few values"):
+        _parquet.read_parquet(path)
+    assert _parquet.stored_columns(path, ["flow"], 6, 4) is None

@@ -107,7 +107,7 @@ def test_of_a_few_long_files_only_parts_are_summed_again(logs, monkeypatch):
     tables = [pd.concat(logs[k::2], ignore_index=True).drop(columns="label") for k in range(2)]
     fit = partial(fit_logs, paths=range(2), read=tables.__getitem__)
     expected = fit(PCADetector(window_length=3, operating_points=None))
-    monkeypatch.setattr("skfd.training._preview._SHORTEST_PART", 100)
+    monkeypatch.setattr("skfd.training._preview._UNCUT", 100)
     monkeypatch.setattr(_cleaned_log, "window_moments", spy := Mock(side_effect=window_moments))
     assert_same_statistics(fit(PCADetector(window_length=3, operating_points=None)), expected)
     summed = sum(len(each.args[1]) for each in spy.call_args_list)
