@@ -65,8 +65,8 @@ def _columns(file: Any, names: Sequence[str], stop: int) -> Floats:
     """Each is moved while it is still in the cache, which halves the time of reading them all."""
     values = np.empty((stop, len(names)), order="F")
     for k, name in enumerate(names):
-        batch = next(file.iter_batches(stop, columns=[name], use_threads=False), ())
-        if len(batch) < stop:
+        batch = next(file.iter_batches(stop, columns=[name], use_threads=False), None)
+        if batch is None or len(batch) < stop:
             raise OSError(f"the column {name!r} has too few values.")
         values[:, k] = batch.column(name).to_numpy(zero_copy_only=False)
     return values
