@@ -15,6 +15,7 @@ from ._noise import find_noise
 _NOISY = 1.5  # an error that scatters this many times its own median is noise
 _RAMP = 0.7  # a drift must fit the course with at most this share of an offset's misfit
 _OFF, _OFTEN = 2, 0.15  # healthy errors pass two deviations in 5% of rows, a fault's in 30% or more
+_HEALTHY = 3  # standard deviations, within which an error may stand before a fault
 _FEW = 15  # rows, which are too few to cut from a finding or to leave of it
 _MAD = 1.4826  # a Gaussian's standard deviation, in median absolute deviations
 
@@ -126,10 +127,14 @@ def _describe(expectation: Expectation, log: Runs, span: Finding, wrong: list[St
     bins = table.groupby(np.searchsorted(edges, table["row"], "right"))
     times, levels = bins.median().to_numpy().T
     scatter = _MAD * (table["error"] - bins["error"].transform("median"))[inside].abs().median()
+    usual = np.median(found.band[:, j])
     if scatter > _NOISY * np.median(np.abs(levels[times >= min(span.first, times[-1])])):
-        usual = np.median(found.band[:, j])
         return span._replace(kind="noisy", size=float(np.sqrt(max(scatter**2 - usual**2, 0))))
-    step, ramp = _best_fit(times, levels, False), _best_fit(times, levels, True)
+    # A healthy error may stand off zero too, and a step from there is no ramp.
+    standing = np.median(levels[times < span.first]) if times[0] < span.first else 0.0
+    bases = [0.0, standing] if abs(standing) < _HEALTHY * usual else [0.0]
+    step, base = min((_best_fit(times, levels - base, False), base) for base in bases)
+    ramp = _best_fit(times, levels, True)
     if ramp.misfit < _RAMP * step.misfit:
         first = int(np.clip(ramp.onset, 0, span.first))
         return span._replace(kind="drift", first=first, size=ramp.factor * (stop - ramp.onset))
@@ -137,8 +142,9 @@ def _describe(expectation: Expectation, log: Runs, span: Finding, wrong: list[St
     swing = _MAD * float((table["error"][inside] - size).abs().median())
     if swing > _NOISY * abs(size):  # too slow to show within a bin, but no offset either
         return span._replace(kind="noisy", size=swing)
-    # Alarms come late, or by chance just before. It begins where half the offset shows for good.
-    onset = np.argmin(np.r_[0, np.cumsum(np.sign((errors - size / 2) * size))[:-1]])
+    # Alarms come late, or by chance just before. It begins where half the step shows for good.
+    beyond = np.sign((errors - (base + size) / 2) * (size - base))
+    onset = np.argmin(np.r_[0, np.cumsum(beyond)[:-1]])
     return span._replace(kind="offset", first=int(rows[onset]) if onset else span.first, size=size)
 
 

@@ -56,6 +56,18 @@ def test_a_sensors_fault_is_told_by_kind_and_size(name, kind):
         assert found.size == pytest.approx(size, rel=0.2)
 
 
+def test_a_step_from_a_standing_error_is_no_drift():
+    def log(n, seed):
+        return pd.DataFrame(np.random.default_rng(seed).normal(size=(n, 4)), columns=list("abcd"))
+
+    detector = PCADetector(window_length=1, false_alarm_rate=1e-3).fit(log(20_000, 0))
+    found = detector.sensor_faults(offset(offset(log(2000, 1), "b", 2.3, 0), "b", 2.7, 1000))
+    last = found.iloc[-1]
+    assert (last["sensor"], last["kind"]) == ("b", "offset")
+    assert last["start"] == pytest.approx(1000, abs=10)
+    assert last["size"] == pytest.approx(5, abs=0.25)  # the median of a few hundred unit errors
+
+
 @plants
 def test_a_healthy_log_has_no_finding(name):
     detector, X, _ = fitted(name)
