@@ -18,6 +18,7 @@ _LIVELY = 50  # with fewer changes, a column may be a set point or a switch
 _SHORTEST = 20  # readings; a shorter pause or gap is no finding, whatever the habit
 _LONGER = 3  # times the longest healthy pause or gap
 _GROSS = 10  # times a column's central range, from which a reading is no measurement
+_NEAR = 2  # the same, within which the readings lie just before and after a jump
 _SPIKE, _DROPOUT = 3, 100  # the most rows of each
 _FLAT = 0.01  # most of a dropout's readings differ by less than this share of its depth
 _TOGETHER = 8  # doubles in a line of the processor's cache
@@ -144,8 +145,12 @@ def _dropouts(j: int, column: Floats) -> Iterator[Stretch]:
     low, middle, high = np.nanquantile(sample, [0.1, 0.5, 0.9])
     if low == high:  # a switch has no range to leave
         return
-    for first, stop in stretches(np.abs(column - middle) > _GROSS * (high - low)).tolist():
-        if first > 0 and stop < len(column) and stop - first <= _DROPOUT:
+    distance = np.abs(column - middle)
+    for first, stop in stretches(distance > _GROSS * (high - low)).tolist():
+        # The far end of an excursion that began earlier, or ends later, is the plant's doing.
+        sides = distance[max(first - _SPIKE, 0) : first], distance[stop : stop + _SPIKE]
+        jumps = not any((side > _NEAR * (high - low)).all() for side in sides)
+        if jumps and stop - first <= _DROPOUT:
             away = column[first:stop] - middle
             if stop - first <= _SPIKE:
                 yield Stretch(j, "spike", first, stop - 1)

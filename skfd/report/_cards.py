@@ -1,5 +1,6 @@
 """A cause of alarms, in one sentence and with the readings behind it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from .._words import amount, duration, joined, moment
 from ..diagnosis import PROCESS, Finding, Reading, distrusted
-from ._findings import Cause, Findings
+from ._findings import Cause, Event, Findings
 
 _SENSORS = 3
 _MARGIN, _LEAST_MARGIN = 0.4, 40  # shown before and after: a share of the rows, and the fewest
@@ -16,6 +17,7 @@ _DENSE = 0.2  # the share of a cause's span that its events must fill, for all t
 _CLEAR = 2  # standard deviations from which a sensor counts as off
 _MOVED = 3  # the same against its usual level: it then lies outside the band
 _STEADY = 0.8  # of the errors' typical size, that their median must have; a swing is no offset
+_UNEVEN = 2  # if a tenth of the errors are this many times their median, the largest is told
 _WHOLE = 2 * 10**6  # values in a plot's rows, up to which all of them are read
 
 
@@ -119,13 +121,12 @@ class Card:
         span = f"from {moment(findings.index[first])} to {end}"
         if len(events) == 1:
             return f"lasted {duration(findings.length(first, last))}, {span}"
-        return f"came in {len(events):,} stretches {span}"
+        return f"came in {len(events):,} periods {span}"
 
     @property
     def looks_like(self) -> str:
         """The learned faults that it is taken for."""
-        labels = dict.fromkeys(label for event in self.cause.events for label in event.labels)
-        return ", then ".join(map(str, labels)) if len(self.findings.detector.fault_labels_) else ""
+        return tell_labels(self.findings, self.cause.events)
 
     def _offsets(self) -> list[str]:
         """How far the leading sensors are from their expected values, where that is clear."""
@@ -134,9 +135,12 @@ class Card:
         errors, bands = self._errors(self.reading)
         sizes, wrong = errors.median(), {fault.column for fault in self.cause.faults}
         clear = sizes.abs() > np.maximum(_CLEAR * bands, _STEADY * errors.abs().median())
+        away = errors * np.sign(sizes)
+        uneven = away.quantile(0.9) > _UNEVEN * sizes.abs()
+        told = away.max().where(uneven, sizes)
         return [
-            f"{self.findings.names[j]} reads about {_size(self.findings, j, sizes[j])} "
-            + _side(sizes[j])
+            f"{self.findings.names[j]} reads {'up to' if uneven[j] else 'about'} "
+            f"{_size(self.findings, j, told[j])} {_side(sizes[j])}"
             for j in self.columns
             if clear[j] and j not in wrong
         ]
@@ -160,6 +164,13 @@ class Card:
         whole = findings.log.values[span].size <= _WHOLE
         read = expectation.trusting if whole else expectation.sample
         return read(findings.log, span.start, span.stop, distrusted(findings.faults))
+
+
+def tell_labels(findings: Findings, events: Iterable[Event]) -> str:
+    """The events' labels in turn, if any fault was learned."""
+    labels = dict.fromkeys(label for event in events for label in event.labels)
+    names = (label if isinstance(label, str) else f"fault {label}" for label in labels)
+    return ", then ".join(names) if len(findings.detector.fault_labels_) else ""
 
 
 def tell_fault(findings: Findings, fault: Finding) -> str:

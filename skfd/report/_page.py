@@ -10,14 +10,16 @@ import pandas as pd
 
 from .._version import __version__
 from .._words import amount, count, duration, joined, listed, moment, share
-from ._cards import Card, tell_fault
+from ..diagnosis import Finding
+from ._cards import Card, tell_fault, tell_labels
 from ._description import describe, hardly_watched, readable
 from ._figures import overview, zoom
-from ._findings import Findings
+from ._findings import Cause, Findings
 from ._known import match_known, tell_known
 from ._verdict import Verdict
 
 _LISTED = 20  # rows of a table, beyond which the rest are folded away or left out
+_PERIODS = 500  # that are listed at most, to keep the page small
 _PAGES = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__, ""),
     autoescape=True,
@@ -33,13 +35,15 @@ def render(
 ) -> str:
     """The page."""
     times, model = findings.index.get_level_values(-1), readable(describe(findings.detector))
+    others = findings.causes[len(cards) :]
     return _PAGES.get_template("report.html").render(
         findings=findings,
         verdict=verdict,
         log_name=log_name,
         span=f"{moment(times.min())} to {moment(times.max())}",
         cards=[(card, _figure(zoom, card) if card.columns else None) for card in cards],
-        others=list(_other_causes(findings, len(cards))),
+        others=[_row(findings, cause, "Longest period") for cause in others[:_LISTED]],
+        periods=_periods(findings),
         known=list(tell_known(match_known(findings))) if findings.known else [],
         overview=_figure(overview, findings),
         sensitivity=_sensitivity(findings),
@@ -50,16 +54,23 @@ def render(
     )
 
 
-def _other_causes(findings: Findings, shown: int) -> Iterator[dict[str, str]]:
-    for cause in findings.causes[shown : shown + _LISTED]:
-        first, last, card = cause.events[0].first, cause.events[-1].last, Card.of(findings, cause)
-        yield {
-            "Start": moment(findings.index[first]),
-            "End": moment(findings.index[last]) + " (still on)" * findings.is_ongoing(last),
-            "Longest stretch": duration(findings.length(cause.gravest.first, cause.gravest.last)),
-            **({"Looks like": card.looks_like} if card.looks_like else {}),
-            "Leading sensors": listed(findings.names[j] for j in cause.gravest.leading),
-        }
+def _periods(findings: Findings) -> list[dict[str, str]]:
+    """A row for each of the gravest events, in the order of time."""
+    gravest = sorted(findings.events, key=lambda event: -event.gravity)[:_PERIODS]
+    events = sorted(gravest, key=lambda event: event.first)
+    return [_row(findings, Cause([event]), "Length") for event in events]
+
+
+def _row(findings: Findings, cause: Cause, length: str) -> dict[str, str]:
+    first, last, gravest = cause.events[0].first, cause.events[-1].last, cause.gravest
+    labels = tell_labels(findings, cause.events)
+    return {
+        "Start": moment(findings.index[first]),
+        "End": moment(findings.index[last]) + " (still on)" * findings.is_ongoing(last),
+        length: duration(findings.length(gravest.first, gravest.last)),
+        **({"Looks like": labels} if labels else {}),
+        "Leading sensors": listed(findings.names[j] for j in gravest.leading),
+    }
 
 
 def _sensitivity(findings: Findings) -> list[dict[str, str]]:
@@ -98,11 +109,18 @@ def _instruments(findings: Findings) -> Iterator[str]:
         by_sensor.setdefault((each.column, each.kind), []).append(each.first)
     for (j, kind), rows in by_sensor.items():
         times = joined((moment(findings.index[row]) for row in rows), 3)
-        farthest = max(findings.log.values[rows, j], key=abs)
+        column = findings.log.values[:, j]
+        farthest = column[rows][np.abs(column[rows] - np.nanmedian(column)).argmax()]
         name = findings.names[j]
-        yield f"{name} had {count(len(rows), kind)}, reading as far off as {farthest:.3g}: {times}."
-    missing = [fault for fault in findings.faults if fault.kind == "missing"]
-    yield from (f"{tell_fault(findings, fault)}." for fault in [*findings.stuck, *missing])
+        yield f"{name} had {count(len(rows), kind)}, reading as far off as {farthest:.4g}: {times}."
+    yield from (f"{tell_fault(findings, fault)}." for fault in findings.stuck)
+    outages: dict[tuple[int, int], list[Finding]] = {}
+    for fault in findings.faults:
+        if fault.kind == "missing":
+            outages.setdefault((fault.first, fault.last), []).append(fault)
+    for first, *others in outages.values():
+        also = joined(findings.names[each.columns[0]] for each in others) if others else ""
+        yield f"{tell_fault(findings, first)}{f', along with {also}' if also else ''}."
 
 
 def _figure(draw: Callable[[Any, float], bytes], subject: Any) -> list[str]:

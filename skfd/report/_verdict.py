@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .._words import count, joined, listed, moment, share
 from ._cards import Card
 from ._description import hardly_watched
-from ._findings import Findings
+from ._findings import Event, Findings
 
 _CHECKED = 0.9  # with fewer of the rows decided, the verdict says so
 _MUCH_OUTSIDE = 0.02  # the same for the rows outside the training range
@@ -59,6 +59,16 @@ def _events(findings: Findings, cards: Sequence[Card]) -> Iterator[str]:
             "A short event need not be over: an offset on a slow sensor raises alarms only as it "
             "begins, and can go on after they end. Check that the reading came back."
         )
+    if cut := [event for event in findings.events if _ends_outside(findings, event)]:
+        times = joined((moment(findings.index[event.last]) for event in cut), 3)
+        yield (
+            f"The alarms ended at {times} with the plant outside the range that the model has "
+            "learned, so the fault may have gone on."
+        )
+
+
+def _ends_outside(findings: Findings, event: Event) -> bool:
+    return not findings.is_ongoing(event.last) and bool(findings.outside[event.last + 1])
 
 
 def _instruments(findings: Findings) -> Iterator[str]:
@@ -83,7 +93,7 @@ def _coverage(findings: Findings) -> Iterator[str]:
     if findings.outside.mean() > _MUCH_OUTSIDE:
         yield (
             f"In {share(findings.outside.mean())} of the rows the plant ran outside the range that "
-            "the model has learned, and there it is less sure."
+            "the model has learned, and there a fault can go unseen."
         )
     if blind := [findings.names[j] for j in hardly_watched(findings.explainer)]:
         yield f"Even a large offset could go unseen on {joined(blind)}."

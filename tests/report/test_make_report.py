@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from sklearn import clone
 
 import skfd
 from skfd.plotting import ExpectedDisplay
@@ -82,6 +83,45 @@ def test_a_fault_in_the_process_names_the_sensors_that_moved():
         ("a", "high"),
         ("d", "low"),
     ]
+
+
+def test_an_uneven_error_is_told_by_its_peak():
+    detector, X, _ = fitted("grades")
+    X = offset(offset(X, "a", 9, 1500), "d", -9, 1500)
+    text = str(skfd.make_report(detector, offset(X, "a", 91, len(X) - (len(X) - 1500) // 5)))
+    assert float(re.search(r"a reads up to ([\d.]+) high", text)[1]) == pytest.approx(100, rel=0.15)
+    assert "d reads about" in text
+
+
+def test_the_far_end_of_an_excursion_is_no_dropout():
+    detector, X, _ = fitted("linear")
+    X, span = X.copy(), np.ptp(X["c"].quantile([0.1, 0.9]))
+    X.loc[2380:2430, "c"] -= 6 * span
+    X.loc[2400:2410, "c"] = -999
+    found = skfd.make_report(detector, X).summary()
+    assert not found["dropouts"]
+    assert any(each["start"] <= 2400 and each["end"] >= 2410 for each in found["events"])
+
+
+def test_the_page_lists_each_period_and_each_outage_once():
+    detector, X, _ = fitted("linear")
+    X = X.assign(c=X["c"] + 1000)
+    detector = clone(detector).fit(X)
+    X.loc[np.r_[300:400, 900:1000, 1500:1600], "b"] += 1
+    X.loc[2000:2100, ["a", "b"]] = np.nan
+    X.loc[[2400, 2700], "c"] = 500, 0
+    page = skfd.make_report(detector, X).html
+    starts = re.findall(r'"Start">row ([\d,]+)', page.partition("periods, in order")[2])
+    assert [int(each.replace(",", "")) for each in starts] == pytest.approx([300, 900, 1500], abs=3)
+    assert re.findall(r"<li>(\w) was missing [^<]*along with (\w)", page) == [("a", "b")]
+    assert "c had 2 spikes, reading as far off as 0:" in page
+
+
+def test_alarms_that_end_out_of_range_are_not_taken_for_the_end_of_the_fault():
+    detector, X, _ = fitted("pump")
+    X = offset(X, "head", 0.3, 1000)
+    assert "may have gone on" not in str(skfd.make_report(detector, X))
+    assert "may have gone on" in str(skfd.make_report(detector, offset(X, "ambient", 1000, 1500)))
 
 
 def test_a_card_does_not_give_its_axis_to_gaps(monkeypatch):
