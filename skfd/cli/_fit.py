@@ -118,9 +118,10 @@ def run(args: argparse.Namespace) -> int:
     )
     save(detector, args.output)
     if blind := [logs.columns[j] for j in hardly_watched(detector._explainer())]:
+        cures = " or related sensors" if args.accumulator else ", related sensors or --accumulator"
         warn(
             f"the model can hardly watch {listed(blind)}: an offset as wide as the usual range "
-            "would go unseen. A longer log, related sensors or --accumulator may help."
+            f"would go unseen. A longer log{cures} may help."
         )
     _summarise(args, detector, logs, scores)
     return Exit.OK

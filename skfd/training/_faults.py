@@ -118,7 +118,7 @@ def _check_rows(
             message = (
                 f"The fault {fault!r} has too few rows: {training.rows[:, k + 1].sum()}, "
                 f"with {count} windows of {length} in them. Learning a fault takes at least "
-                f"{MIN_WINDOWS + length - 1} consecutive rows."
+                f"{MIN_WINDOWS + length - 1} consecutive rows that have readings."
             )
             if not count:
                 raise ValueError(f"{message} Add rows, drop that fault or shorten the window.")

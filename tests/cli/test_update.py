@@ -108,3 +108,5 @@ def test_fit_and_info_say_what_was_found_and_what_is_hardly_watched(cli, train):
     assert cli("info", "m", "--json").json["operating_points"] == "3 modes"
     assert "linear" in cli("fit", "grades.csv", "-om", "--operating-points=none").out
     assert "can hardly watch angle" in cli("fit", train, "--inputs=voltage", "-om").err
+    warned = cli("fit", train, "--inputs=voltage", "--accumulator=ewma", "-om").err
+    assert "A longer log or related sensors may help" in warned
