@@ -7,6 +7,6 @@ from ._blame import PROCESS
 from ._expectation import OUTSIDE, Expectation, Reading
 from ._explainer import Explainer
 from ._faults import Finding, distrusted
-from ._idle import JUMPS, IdleWatch, habits, stretches, usual
+from ._idle import JUMPS, IdleWatch, habits, stretches, thinned, usual
 
 __all__: list[str] = []

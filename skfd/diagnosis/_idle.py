@@ -139,7 +139,7 @@ def _transposed(values: Floats, neighbours: slice) -> Floats:
 
 def _dropouts(j: int, column: Floats) -> Iterator[Stretch]:
     """Where column j jumps far out of its range and back: a "spike" or a flat "dropout"."""
-    sample = column[:: len(column) // 10_000 + 1]
+    sample = thinned(column)
     if np.isnan(sample).all():
         return
     low, middle, high = np.nanquantile(sample, [0.1, 0.5, 0.9])
@@ -156,6 +156,11 @@ def _dropouts(j: int, column: Floats) -> Iterator[Stretch]:
                 yield Stretch(j, "spike", first, stop - 1)
             elif np.median(np.abs(away - np.median(away))) < _FLAT * abs(np.median(away)):
                 yield Stretch(j, "dropout", first, stop - 1)
+
+
+def thinned(column: Floats) -> Floats:
+    """Enough evenly spread readings to tell their usual range."""
+    return column[:: len(column) // 10_000 + 1]
 
 
 def stretches(marks: Bools) -> Ints:

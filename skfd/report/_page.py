@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._version import __version__
 from .._words import amount, count, duration, joined, listed, moment, share
-from ..diagnosis import Finding
+from ..diagnosis import Finding, thinned
 from ._cards import Card, tell_fault, tell_labels
 from ._description import describe, hardly_watched, readable
 from ._figures import overview, zoom
@@ -109,8 +109,8 @@ def _instruments(findings: Findings) -> Iterator[str]:
         by_sensor.setdefault((each.column, each.kind), []).append(each.first)
     for (j, kind), rows in by_sensor.items():
         times = joined((moment(findings.index[row]) for row in rows), 3)
-        column = findings.log.values[:, j]
-        farthest = column[rows][np.abs(column[rows] - np.nanmedian(column)).argmax()]
+        readings, column = findings.log.values[rows, j], findings.log.values[:, j]
+        farthest = readings[np.abs(readings - np.nanmedian(thinned(column))).argmax()]
         name = findings.names[j]
         yield f"{name} had {count(len(rows), kind)}, reading as far off as {farthest:.4g}: {times}."
     yield from (f"{tell_fault(findings, fault)}." for fault in findings.stuck)

@@ -68,7 +68,10 @@ def _events(findings: Findings, cards: Sequence[Card]) -> Iterator[str]:
 
 
 def _ends_outside(findings: Findings, event: Event) -> bool:
-    return not findings.is_ongoing(event.last) and bool(findings.outside[event.last + 1])
+    """Out there, the margins about an operating point widen. A linear model's stay as they are."""
+    if findings.detector._chain.operating is None or findings.is_ongoing(event.last):
+        return False
+    return bool(findings.outside[event.last + 1])
 
 
 def _instruments(findings: Findings) -> Iterator[str]:
@@ -93,7 +96,7 @@ def _coverage(findings: Findings) -> Iterator[str]:
     if findings.outside.mean() > _MUCH_OUTSIDE:
         yield (
             f"In {share(findings.outside.mean())} of the rows the plant ran outside the range that "
-            "the model has learned, and there a fault can go unseen."
+            "the model has learned, and there it is less sure."
         )
     if blind := [findings.names[j] for j in hardly_watched(findings.explainer)]:
         yield f"Even a large offset could go unseen on {joined(blind)}."
