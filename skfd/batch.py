@@ -142,7 +142,7 @@ def _fit_files(
                 first, clock=next((log.clock for log in logs if len(log.values) > 10), None)
             )
         parser = replace(parser, clock=first.clock)
-        files = LogFiles(parser, Copies(parser, spool, stored_columns), Workers(paths, n_jobs))
+        files = LogFiles(Copies(parser, spool, stored_columns), Workers(paths, n_jobs))
         detector._fit(*files.training(first, detector.normal_label, detector._guess(first)))
 
 

@@ -47,8 +47,8 @@ def stored_columns(path: Any, names: Sequence[str], n_rows: int, stop: int) -> F
             return None
         with _opened(path, _BUFFER if stop < n_rows else 0) as file:
             quick = file.metadata.row_group(0).column(0).compression not in _SLOW_CODECS
-            whole = file.metadata.num_rows == n_rows
-            return _columns(file, names, stop) if quick and whole else None
+            unchanged = file.metadata.num_rows == n_rows
+            return _columns(file, names, stop) if quick and unchanged else None
     except (ImportError, OSError, TypeError, ValueError):
         return None
 

@@ -70,12 +70,6 @@ class Log:
             self, values=values, starts=starts, complete=complete, layout=layout, index=None
         )
 
-    def head(self, stop: int) -> "Log":
-        """The laid-out rows before `stop`."""
-        values, starts, complete = self.values[:stop], self.starts[:stop], self.complete[:stop]
-        layout = Layout(starts, None, self.clock)
-        return Log(values, starts, complete, self.names, self.clock, layout, None, self.columns)
-
     def tabulate(self, columns: dict[Any, NDArray[Any]]) -> pd.DataFrame:
         """A table on the caller's index, from columns with an entry for each row of `values`."""
         restored = {name: self.layout.restore(column) for name, column in columns.items()}

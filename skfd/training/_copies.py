@@ -6,7 +6,7 @@ last one wanted can then often be left unread.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +29,8 @@ class _Outline(NamedTuple):
     @classmethod
     def of(cls, parsed: Parsed) -> "_Outline":
         values = parsed.log.values
-        return cls(parsed.with_values(values[:0].copy()), _checksums(values))
+        bare = replace(parsed.log, values=values[:0].copy())
+        return cls(parsed._replace(log=bare), _checksums(values))
 
     def reach(self, stop: int | None) -> int:
         """How many of the file's rows to read, for those before `stop`.
@@ -41,9 +42,12 @@ class _Outline(NamedTuple):
             return log.layout.n_rows
         return min(-(-stop // _PART) * _PART, log.layout.n_rows)
 
-    def matches(self, values: Floats) -> bool:
-        """Whether these are the log's first values."""
-        return self.checksums.startswith(_checksums(values))
+    def filled(self, values: Floats) -> Parsed | None:
+        """The log's first rows, if these are their values."""
+        if not self.checksums.startswith(_checksums(values)):
+            return None
+        (log, codes, labels), stop = self.rest, len(values)
+        return Parsed(log.with_rows(values, log.starts[:stop]), codes[:stop], labels)
 
 
 @dataclass(frozen=True)
@@ -76,19 +80,17 @@ class Copies:
         if not outline:
             return None
         values = self._stored(i, outline.rest.log, slice(None), outline.reach(stop))
-        if values is None or not outline.matches(values):
-            return None
-        return outline.rest.with_values(values).head(len(values))
+        return None if values is None else outline.filled(values)
 
     def reparse(self, i: int) -> Parsed:
         """Parse a file that cannot be recalled, and copy it this time."""
         parsed = self.parser.parse(i)
         if outline := self.spool.get(f"{i}-outline"):  # its labels are those that were counted
             values = parsed.log.values
-            if len(values) != len(outline.rest.codes) or not outline.matches(values):
+            if len(values) != len(outline.rest.codes) or not (same := outline.filled(values)):
                 path = self.parser.paths[i]
                 raise ValueError(f"{path} has changed since the fit began. Fit on a copy.")
-            parsed = outline.rest.with_values(values)
+            parsed = same
         self.spool.put(str(i), parsed)
         return parsed
 

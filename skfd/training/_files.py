@@ -36,10 +36,13 @@ class _Visit(NamedTuple):
 class LogFiles:
     """Runs tasks on log files. `classes` numbers their labels, once all have been read."""
 
-    parser: Parser
     copies: Copies
     workers: Workers
     classes: dict[Any, int] = field(default_factory=dict)
+
+    @property
+    def parser(self) -> Parser:
+        return self.copies.parser
 
     def training(
         self, first: Log, normal_label: Any, guess: Guess | None

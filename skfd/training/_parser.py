@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats, Ints
+from .._typing import Ints
 from ..logs import Clock, Log, as_table
 
 
@@ -18,15 +18,6 @@ class Parsed(NamedTuple):
     log: Log
     codes: Ints
     labels: list[Any]
-
-    def with_values(self, values: Floats) -> "Parsed":
-        return self._replace(log=replace(self.log, values=values))
-
-    def head(self, stop: int) -> "Parsed":
-        """The rows before `stop`."""
-        if stop >= len(self.codes):
-            return self
-        return Parsed(self.log.head(stop), self.codes[:stop], self.labels)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from skfd.io import stored_columns
 from skfd.logs import Log
 from skfd.training import Training, _cleaned_log, _cleaning, _files, _spool
 from skfd.training._cleaned_log import CleanedLog
-from skfd.training._copies import _checksums
+from skfd.training._copies import _checksums, _Outline
 from skfd.training._parser import Parsed
 from skfd.windows import window_moments
 
@@ -134,7 +134,6 @@ def test_a_guess_leaves_a_wrong_model_to_the_fit_to_name(logs):
 @pytest.fixture(autouse=True)
 def all_files_count_as_large(monkeypatch):
     monkeypatch.setattr("skfd.training._copies._LARGE_FILE", 0)
-    monkeypatch.setattr("skfd.training._copies._PART", 1)
 
 
 def write(logs, folder, **options):
@@ -183,6 +182,7 @@ def test_parquet_is_copied_only_if_it_is_not_stored_as_read(
     ids=["filter", "dead time", "holes", "lost row"],
 )
 def test_parquet_is_read_only_as_far_as_needed(tmp_path, monkeypatch, kind, edit, in_part):
+    monkeypatch.setattr("skfd.training._copies._PART", 1)  # so that no row is read to spare
     paths = [tmp_path / f"{k}.parquet" for k in range(4)]
     for k, path in enumerate(paths):
         X, y = make_dc_motor(2800, 100, random_state=k)
@@ -208,7 +208,10 @@ def test_a_task_needs_no_row_from_its_stop_on(data):
 
     def run(tasks, cleaning, glitches, size):
         for _, job, stop in tasks:
-            whole, head = (CleanedLog(log.head(n), classes[:n], cleaning) for n in (26, stop or 26))
+            whole, head = (
+                CleanedLog(log.with_rows(values[:n], starts[:n]), classes[:n], cleaning)
+                for n in (26, stop or 26)
+            )
             np.testing.assert_equal(job(head), result := job(whole))
             yield result
 
@@ -264,3 +267,13 @@ def test_a_checksum_tells_signs_and_order_but_not_the_layout(values):
     assert _checksums(-values) != _checksums(values)
     if values[::-1].tobytes() != values.tobytes():
         assert _checksums(values[::-1]) != _checksums(values)
+
+
+@given(st.integers(1, 10_000))
+def test_the_rows_read_for_any_stop_can_be_checked(stop):
+    values = np.random.default_rng(0).normal(size=(10_000, 2))
+    outline = _Outline.of(Parsed(Log.of(values), np.zeros(10_000, np.uint8), [None]))
+    head = values[: outline.reach(stop)].copy()
+    np.testing.assert_array_equal(outline.filled(head).log.values[:stop], values[:stop])
+    head[stop - 1, 0] += 1
+    assert outline.filled(head) is None
