@@ -132,7 +132,7 @@ def _describe(expectation: Expectation, log: Runs, span: Finding, wrong: list[St
         return span._replace(kind="noisy", size=float(np.sqrt(max(scatter**2 - usual**2, 0))))
     # A healthy error may stand off zero too, and a step from there is no ramp.
     standing = np.median(levels[times < span.first]) if times[0] < span.first else 0.0
-    bases = [0.0, standing] if abs(standing) < _HEALTHY * usual else [0.0]
+    bases = {0.0, standing} if abs(standing) < _HEALTHY * usual else {0.0}
     step, base = min((_best_fit(times, levels - base, False), base) for base in bases)
     ramp = _best_fit(times, levels, True)
     if ramp.misfit < _RAMP * step.misfit:

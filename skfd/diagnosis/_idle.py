@@ -147,15 +147,16 @@ def _dropouts(j: int, column: Floats) -> Iterator[Stretch]:
         return
     distance = np.abs(column - middle)
     for first, stop in stretches(distance > _GROSS * (high - low)).tolist():
-        # The far end of an excursion that began earlier, or ends later, is the plant's doing.
+        if first == 0 or stop == len(column) or stop - first > _DROPOUT:
+            continue
         sides = distance[max(first - _SPIKE, 0) : first], distance[stop : stop + _SPIKE]
-        jumps = not any((side > _NEAR * (high - low)).all() for side in sides)
-        if jumps and stop - first <= _DROPOUT:
-            away = column[first:stop] - middle
-            if stop - first <= _SPIKE:
-                yield Stretch(j, "spike", first, stop - 1)
-            elif np.median(np.abs(away - np.median(away))) < _FLAT * abs(np.median(away)):
-                yield Stretch(j, "dropout", first, stop - 1)
+        if any((side > _NEAR * (high - low)).all() for side in sides):
+            continue  # the far end of an excursion that began earlier, or ends later
+        away = column[first:stop] - middle
+        if stop - first <= _SPIKE:
+            yield Stretch(j, "spike", first, stop - 1)
+        elif np.median(np.abs(away - np.median(away))) < _FLAT * abs(np.median(away)):
+            yield Stretch(j, "dropout", first, stop - 1)
 
 
 def thinned(column: Floats) -> Floats:

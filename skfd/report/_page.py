@@ -119,8 +119,9 @@ def _instruments(findings: Findings) -> Iterator[str]:
         if fault.kind == "missing":
             outages.setdefault((fault.first, fault.last), []).append(fault)
     for first, *others in outages.values():
-        also = joined(findings.names[each.columns[0]] for each in others) if others else ""
-        yield f"{tell_fault(findings, first)}{f', along with {also}' if also else ''}."
+        names = [findings.names[each.columns[0]] for each in others]
+        also = f", along with {joined(names)}" if names else ""
+        yield f"{tell_fault(findings, first)}{also}."
 
 
 def _figure(draw: Callable[[Any, float], bytes], subject: Any) -> list[str]:
