@@ -82,3 +82,10 @@ def batches(count, seed):
             rows.append([wanted, level, heat, 1 + heat**2 / 1e4, feed, current])
     X = pd.DataFrame(rows, columns=["target", "level", "heat", "pressure", "feed", "current"])
     return X + rng.normal(0, [0, 0.2, 0.1, 0.003, 0.5, 0.05], X.shape)
+
+
+def gauges(n, seed):
+    """Six gauges about 50, with a noise of 0.1, on two hidden quantities."""
+    rng, angles = np.random.default_rng(seed), np.pi * np.arange(6) / 6
+    hidden = rng.normal(size=(n, 2)) @ [np.cos(angles), np.sin(angles)]
+    return pd.DataFrame(50 + hidden + rng.normal(0, 0.1, (n, 6)), columns=list("abcdef"))

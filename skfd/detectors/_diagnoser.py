@@ -75,11 +75,13 @@ class Diagnoser(Fitted):
         size is in the sensor's unit: the offset, the drift at its end, or the added noise's
         standard deviation. Where sensors cannot be told apart, `sensor` is None and `suspects`
         lists them. Where no sensor explains a lasting alarm, the kind is "process", and `suspects`
-        lists those in which it shows.
+        lists those in which it shows. With `groups`, a last column names the `group` in which a
+        finding starts.
         """
         log = self._read(X, groups)
         expectation = self._explainer("sensor_faults").expectation_on(log)
-        return tabulate_findings(log, self._findings(log, expectation), self._columns_of(log))
+        findings = self._findings(log, expectation)
+        return tabulate_findings(log, findings, self._columns_of(log), groups)
 
     def sensitivity(self) -> pd.Series:
         """Return, per sensor, the smallest lasting offset that raises an alarm in 90% of rows.

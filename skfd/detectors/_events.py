@@ -72,7 +72,9 @@ def times_of(log: Log, rows: Any) -> pd.Index:
     return index[log.layout.sources()[rows]].to_flat_index()
 
 
-def tabulate_findings(log: Log, findings: Sequence[Finding], names: list[Any]) -> pd.DataFrame:
+def tabulate_findings(
+    log: Log, findings: Sequence[Finding], names: list[Any], groups: ArrayLike | None = None
+) -> pd.DataFrame:
     """A row per finding, with the caller's names and index values. Dropouts and spikes are
     no lasting faults."""
     findings = [each for each in findings if each.kind not in JUMPS]
@@ -87,4 +89,6 @@ def tabulate_findings(log: Log, findings: Sequence[Finding], names: list[Any]) -
             [tuple(names[j] for j in each.columns) for each in findings], dtype=object
         ),
     }
+    if groups is not None:
+        columns["group"] = np.asarray(groups)[log.layout.sources()[[e.first for e in findings]]]
     return pd.DataFrame(columns).rename_axis("finding")

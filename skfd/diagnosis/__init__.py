@@ -6,7 +6,7 @@ Only the names in `__all__` are public. The others are shared within skfd, and m
 from ._blame import PROCESS
 from ._expectation import OUTSIDE, Expectation, Reading
 from ._explainer import Explainer
-from ._faults import Finding, distrusted
+from ._finding import Finding, distrusted
 from ._idle import JUMPS, IdleWatch, habits, stretches, thinned, usual
 
 __all__: list[str] = []

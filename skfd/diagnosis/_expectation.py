@@ -11,8 +11,8 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..decisions import Chain, ChainState, Decisions, RareWatch
 from ..residuals import BaselineState, Deviations, LinearGenerator, OperatingPoints
-from ..windows import spread_ranges
-from ._idle import Stretch
+from ..windows import solve_missing, spread_ranges
+from ._idle import JUMPS, Stretch
 
 _SETTLING = 120  # rows before a stretch that filters and accumulators get to run
 # How wrong a sensor may be, in its own noise: row by row, and by an offset over the whole window.
@@ -66,12 +66,13 @@ class Expectation:
     def on(self, log: Runs) -> "Expectation":
         """This one, prepared to read any part of `log`."""
         operating, baseline, state = self.chain.operating, self.chain.baseline, None
+        if not (operating and baseline):
+            return self
         states: dict[int, BaselineState | None] = {}
-        if operating and baseline:
-            firsts = np.union1d(np.flatnonzero(log.starts), range(0, len(log.starts), _MARKS))
-            for first, stop in pairwise([*firsts.tolist(), len(log.starts)]):
-                states[first] = state = None if log.starts[first] else state
-                state = baseline(operating(log.values[first:stop], None)[0], state)[1]
+        firsts = np.union1d(np.flatnonzero(log.starts), range(0, len(log.starts), _MARKS))
+        for first, stop in pairwise([*firsts.tolist(), len(log.starts)]):
+            states[first] = state = None if log.starts[first] else state
+            state = baseline(operating(log.values[first:stop], None)[0], state)[1]
         return replace(self, baselines=states)
 
     @property
@@ -84,16 +85,28 @@ class Expectation:
         frozen = self.chain.frozen
         return np.union1d(told, frozen.columns[frozen.moves > 0])
 
-    def read(self, log: Runs, first: int, stop: int, blanks: Iterable[Stretch] = ()) -> Reading:
-        """The rows `first:stop`, with no regard to the readings in the `blanks`."""
+    def read(
+        self,
+        log: Runs,
+        first: int,
+        stop: int,
+        blanks: Iterable[Stretch] = (),
+        wrong: int | None = None,
+    ) -> Reading:
+        """The rows `first:stop`, with no regard to the readings in the `blanks`.
+
+        The column that is `wrong` gets an expected value there too, which does not lean on them.
+        """
         lead = max(first - self.chain.generator.length - _SETTLING * self._remembers, 0)
         lead = max(lead - (int(self.chain.delays.lags.max()) if self.chain.delays else 0), 0)
         lead -= lead % _MARKS if self.baselines else 0
         values = log.values[lead:stop].astype(np.float64)
-        for blank in blanks:
-            values[max(blank.first - lead, 0) : max(blank.last + 1 - lead, 0), blank.column] = (
-                np.nan
-            )
+        for j, kind, a, b in blanks:
+            rows = slice(max(a - lead, 0), max(b + 1 - lead, 0))
+            if j != wrong:
+                values[rows, j] = np.nan
+            elif kind in ("stuck", *JUMPS) and not np.isnan(held := log.values[max(a - 1, 0), j]):
+                values[rows, j] = held  # a code such as -9999 is wilder than `_corrections` allow
         starts = log.starts[lead:stop]
         decided = (
             self._plain.resume(values, starts, ChainState(baseline=self.baselines[lead]))
@@ -104,7 +117,7 @@ class Expectation:
             Reading(
                 np.arange(rows.start, rows.stop) + lead,
                 found.alarm,
-                *self._judge(values[rows], found),
+                *self._judge(values[rows], found, wrong),
             )
             for rows, found, *_ in decided
         ]
@@ -132,8 +145,7 @@ class Expectation:
         found = self.read(log, first, stop, faults)
         for fault in () if self.chain.operating else faults:
             a, b = max(fault.first, first), min(fault.last + 1, stop)
-            others = [each for each in faults if each.column != fault.column]
-            own = self.read(log, a, b, others)  # a window's estimate does not use its own sensor
+            own = self.read(log, a, b, faults, wrong=fault.column)
             for whole, part in (found.expected, own.expected), (found.band, own.band):
                 whole[a - first : b - first, fault.column] = part[:, fault.column]
         return found
@@ -152,14 +164,16 @@ class Expectation:
         outside = np.abs(u - u.clip(basis.low, basis.high)) > OUTSIDE
         return tuple(basis.columns[outside.mean(axis=0) > 0.5].tolist())
 
-    def _judge(self, values: Floats, found: Decisions) -> tuple[Floats, Floats, Floats]:
+    def _judge(
+        self, values: Floats, found: Decisions, wrong: int | None
+    ) -> tuple[Floats, Floats, Floats]:
         chain, frozen = self.chain, self.chain.frozen
         if chain.operating and found.deviations:
             expected, band, shares = self._at_operating_point(
                 chain.operating, values, found.deviations
             )
         else:
-            expected = values - found.residuals.values @ self._corrections.T
+            expected = values - self._completed(found, wrong) @ self._corrections.T
             expected[~found.decided] = np.nan
             band = np.tile(np.linalg.norm(self._corrections, axis=1), (len(values), 1))
             shares = chain.contributions(found.residuals)
@@ -168,6 +182,18 @@ class Expectation:
             moved = frozen(values)[:, at] != frozen.levels
             shares[:, at] = moved * (shares.max(axis=1, keepdims=True) + chain.threshold)
         return expected, band, shares
+
+    def _completed(self, found: Decisions, wrong: int | None) -> Floats:
+        """The residuals, with missing values chosen so as not to make up for the `wrong` column."""
+        values, missing = found.residuals.values, found.residuals.missing
+        if wrong is None or missing is None or (effects := found.residuals.effects) is None:
+            return values
+        assert isinstance(self.chain.generator, LinearGenerator)
+        course = self.chain.generator.column_effects()[0][wrong]
+        free = np.pad(missing, [(0, 0), (0, course.shape[1])], constant_values=True)
+        free &= (found.decided & missing.any(axis=1))[:, None]
+        amounts = solve_missing(values, np.c_[effects, course], free)[0]
+        return values + amounts[:, : missing.shape[1]] @ effects.T
 
     def _at_operating_point(
         self, operating: OperatingPoints, values: Floats, found: Deviations

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from .._typing import Floats, Ints
 from ..decisions import Chain
 from ..logs import Log
 from ..residuals import LinearGenerator
-from ._expectation import Expectation
-from ._faults import Finding, find_faults
+from ..training import Excerpt
+from ._expectation import Expectation, Runs
+from ._faults import find_faults
+from ._finding import Finding
 from ._idle import Patience, habits, usual
 from ._noise import healthy_scatter
 from ._sensitivity import sensitivities
@@ -60,16 +63,25 @@ class Explainer:
     def patience(self) -> Patience:
         return Patience.of(self.habits, self.names, self.inputs)
 
-    def expectation_on(self, log: Log) -> Expectation | None:
+    def expectation_on(self, log: Runs) -> Expectation | None:
         """The `expectation`, prepared to read any part of `log`."""
         return self.expectation and self.expectation.on(log)
 
     def findings(
         self, log: Log, expectation: Expectation | None, statistic: Floats, most: int | None = None
     ) -> list[Finding]:
-        """What is wrong with a log's sensors, given the `expectation` on it and its `statistic`."""
-        level = statistic / self.chain.threshold
-        return find_faults(expectation, log, level, self.patience, lambda: self._scatter, most)
+        """What is wrong with each machine's sensors, given the `expectation` on the log and its
+        `statistic`. Only the `most` gravest of a machine's alarms are explained."""
+        level, edges = statistic / self.chain.threshold, log.layout.edges(log.layout.fleet)
+        findings = []
+        for first, stop in pairwise(edges.tolist()):
+            own = Excerpt(log.values[first:stop], log.starts[first:stop])
+            on_own = expectation if len(edges) == 2 else self.expectation_on(own)
+            found = find_faults(
+                on_own, own, level[first:stop], self.patience, lambda: self._scatter, most
+            )
+            findings += [each.shifted(first) for each in found]
+        return findings
 
     @cached_property
     def _scatter(self) -> Floats:

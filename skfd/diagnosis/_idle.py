@@ -18,7 +18,7 @@ _LIVELY = 50  # with fewer changes, a column may be a set point or a switch
 _SHORTEST = 20  # readings; a shorter pause or gap is no finding, whatever the habit
 _LONGER = 3  # times the longest healthy pause or gap
 _GROSS = 10  # times a column's central range, from which a reading is no measurement
-_NEAR = 2  # the same, within which the readings lie just before and after a jump
+_SUDDEN = (0.5, 0.25)  # of its depth, that a jump covers in one step: there and, if filtered, back
 _SPIKE, _DROPOUT = 3, 100  # the most rows of each
 _FLAT = 0.01  # most of a dropout's readings differ by less than this share of its depth
 _TOGETHER = 8  # doubles in a line of the processor's cache
@@ -145,14 +145,13 @@ def _dropouts(j: int, column: Floats) -> Iterator[Stretch]:
     low, middle, high = np.nanquantile(sample, [0.1, 0.5, 0.9])
     if low == high:  # a switch has no range to leave
         return
-    distance = np.abs(column - middle)
-    for first, stop in stretches(distance > _GROSS * (high - low)).tolist():
+    for first, stop in stretches(np.abs(column - middle) > _GROSS * (high - low)).tolist():
         if first == 0 or stop == len(column) or stop - first > _DROPOUT:
             continue
-        sides = distance[max(first - _SPIKE, 0) : first], distance[stop : stop + _SPIKE]
-        if any((side > _NEAR * (high - low)).all() for side in sides):
-            continue  # the far end of an excursion that began earlier, or ends later
         away = column[first:stop] - middle
+        steps = (np.abs(np.diff(column[max(at - 2, 0) : at + 2])).max() for at in (first, stop))
+        if (np.fromiter(steps, float) < np.median(np.abs(away)) * np.array(_SUDDEN)).any():
+            continue  # the far end of an excursion
         if stop - first <= _SPIKE:
             yield Stretch(j, "spike", first, stop - 1)
         elif np.median(np.abs(away - np.median(away))) < _FLAT * abs(np.median(away)):

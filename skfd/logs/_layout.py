@@ -37,7 +37,8 @@ class Layout:
     """The first row of each run, and the `places` of the caller's rows among the laid-out ones.
 
     `places` is None if the two are the same. `disorder` says what is wrong with the order of the
-    rows, and `doubt` what may be.
+    rows, and `doubt` what may be. For each of the caller's rows, `machines` and `fleet` are the
+    numbers that `Succession` gives it.
     """
 
     starts: Bools
@@ -45,6 +46,8 @@ class Layout:
     clock: Clock | None = None
     disorder: str | None = None
     doubt: str | None = None
+    machines: Ints | None = None
+    fleet: Ints | None = None
 
     @classmethod
     def of(
@@ -63,7 +66,8 @@ class Layout:
         rows = Succession.of(n_rows, index, groups, usual)
         seams, steps, lost = rows.seams, rows.steps, np.zeros_like(rows.seams)
         if steps is None or rows.unit is None:
-            return cls(*_place_rows(rows.order(seams), np.r_[True, seams], np.r_[False, lost]))
+            starts, places = _place_rows(rows.order(seams), np.r_[True, seams], np.r_[False, lost])
+            return cls(starts, places, machines=rows.machines, fleet=rows.fleet(seams))
         within = steps[~seams]
         clock, disorder = Clock.of(rows.unit, within), _disorder(steps, seams)
         applies = usual is not None and usual.applies_to(rows.unit, rows.integers)
@@ -79,7 +83,9 @@ class Layout:
         if not disorder and (lost := is_double(steps, step) & ~seams).any():
             lost[lost] = grid_is_exact(judge, rows.integers, np.broadcast_to(step, len(lost))[lost])
         starts, places = _place_rows(rows.order(seams), np.r_[True, seams], np.r_[False, lost])
-        return cls(starts, places, clock, disorder, _doubt(within, clock))
+        return cls(
+            starts, places, clock, disorder, _doubt(within, clock), rows.machines, rows.fleet(seams)
+        )
 
     @classmethod
     def of_one_machine(cls, starts: Bools, after_loss: Bools) -> "Layout":
@@ -95,6 +101,12 @@ class Layout:
     def given(self) -> Bools:
         """Mark the laid-out rows that the caller gave, as against the lost ones."""
         return self.arrange(np.ones(self.n_rows, dtype=bool), False)
+
+    def edges(self, numbers: Ints | None) -> Ints:
+        """The laid-out rows at which the caller's rows' `numbers` change, and both ends."""
+        if numbers is None:
+            return np.array([0, len(self.starts)])
+        return np.flatnonzero(np.diff(self.spread(numbers), prepend=-1, append=-1))
 
     def arrange(self, given: NDArray[Any], blank: Any) -> NDArray[Any]:
         """Lay out an array that has an entry for each of the caller's rows."""

@@ -24,6 +24,7 @@ class Succession:
     `machines` numbers the machine of every row, and is None if there is only one. `seams` marks
     the rows that follow no other, and `resumed` those that follow one further up the table.
     `steps` is the time since that row, in `unit`; both are None if the table tells no time.
+    `dated` times are those of the calendar.
     """
 
     machines: Ints | None
@@ -32,6 +33,7 @@ class Succession:
     unit: str | None = None
     steps: Floats | None = None
     integers: bool = False
+    dated: bool = False
 
     @classmethod
     def of(
@@ -66,13 +68,26 @@ class Succession:
             steps[counting], seams = 1, seams | (parted & counting)
         if integers and not seams.all() and np.mean(np.abs(steps[~seams]) == 1) <= 0.5:
             unit = "numbers"
-        return cls(machines, seams, resumed, unit, steps, integers)
+        return cls(
+            machines, seams, resumed, unit, steps, integers, isinstance(times, pd.DatetimeIndex)
+        )
 
     def order(self, seams: Bools) -> Ints | None:
         """The rows, machine by machine; None if no run between the `seams` is torn apart."""
         if self.machines is None or not (self.resumed & ~seams).any():
             return None
         return np.argsort(self.machines, kind="stable")
+
+    def fleet(self, seams: Bools) -> Ints | None:
+        """Number each row's machine, where those that may be one machine's runs count as one.
+
+        They are not if their rows are interleaved, or if one begins before the last has ended.
+        """
+        if self.machines is None or self.order(seams) is not None:
+            return self.machines
+        if self.steps is None or not self.dated:
+            return None
+        return np.r_[0, np.cumsum((np.diff(self.machines) != 0) & (self.steps < 0))]
 
     def logs(self) -> tuple[Ints, Bools]:
         """The rows, machine by machine, and for each of those whether it starts another log.

@@ -65,10 +65,8 @@ class Card:
             max(int(_MARGIN * (self.last - self.first)), _LEAST_MARGIN),
         )
         onset = min([self.first, *(f.first for f in self.cause.faults if f.kind == "drift")])
-        rows = np.arange(max(onset - margin, 0), min(self.last + margin, len(findings.level)))
-        if findings.index.nlevels > 1:
-            machines = findings.index.droplevel(-1).to_flat_index()
-            rows = rows[machines[rows].isin([machines[self.first]])]
+        own = findings.machine(self.first)
+        rows = np.arange(max(onset - margin, own.start), min(self.last + margin, own.stop))
         if findings.is_mostly_gaps(slice(rows[0], rows[-1] + 1)):  # no margin across them
             runs = findings.log.starts.cumsum()
             rows = rows[(runs[rows] >= runs[onset]) & (runs[rows] <= runs[self.last])]
@@ -99,7 +97,8 @@ class Card:
             each for each in faults if each.first < self.span.stop and each.last >= self.span.start
         ]
         faults = shown if shown or in_process else faults  # speak of what the plot shows
-        told = [tell_fault(self.findings, fault) for fault in faults[:2]]
+        kept = sorted(faults, key=lambda fault: not self.findings.is_ongoing(fault.last))[:2]
+        told = [tell_fault(self.findings, fault) for fault in faults if fault in kept]
         if in_process or not faults:
             off = joined(offsets) if (offsets := self._offsets()) else None
             leading = self.moved[:_SENSORS] or self.cause.gravest.leading or self.columns
@@ -146,10 +145,14 @@ class Card:
         ]
 
     def _errors(self, found: Reading) -> tuple[pd.DataFrame, pd.Series]:
-        """The sensors' errors in the alarms in focus, and the usual width of their bands."""
+        """The sensors' errors in the alarms in focus, less any dropouts and spikes, and the usual
+        width of their bands."""
         focus = (found.rows >= self.first) & (found.rows <= self.last)
         rows = focus & (self.findings.level[found.rows] > 1)
         errors = self.findings.log.values[found.rows[rows]] - found.expected[rows]
+        for each in self.findings.dropouts:
+            at = np.searchsorted(found.rows[rows], [each.first, each.last + 1])
+            errors[slice(*at), each.column] = np.nan
         return pd.DataFrame(errors), pd.DataFrame(found.band[rows]).median()
 
     @cached_property
@@ -169,8 +172,12 @@ class Card:
 def tell_labels(findings: Findings, events: Iterable[Event]) -> str:
     """The events' labels in turn, if any fault was learned."""
     labels = dict.fromkeys(label for event in events for label in event.labels)
-    names = (label if isinstance(label, str) else f"fault {label}" for label in labels)
-    return ", then ".join(names) if len(findings.detector.fault_labels_) else ""
+    known = findings.detector.fault_labels_.tolist()
+    names = (
+        label if isinstance(label, str) else f"fault {label}" if label in known else "a new fault"
+        for label in labels
+    )
+    return ", then ".join(names) if known else ""
 
 
 def tell_fault(findings: Findings, fault: Finding) -> str:

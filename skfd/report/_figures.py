@@ -34,11 +34,11 @@ def overview(findings: Findings, width: float) -> bytes:
     axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     columns = ("statistic", "threshold", "alarm", "label", "decided")
     decisions = pd.DataFrame({name: found[name] for name in columns}, findings.index)
-    ax = StatisticDisplay(decisions, findings.y, groups=findings.groups).plot(axes[0]).ax_
+    ax = StatisticDisplay(decisions, findings.y).plot(axes[0]).ax_
     ax.set_ylabel("distance from healthy")
     _legend_on_top(figure, ax, int(width / 2.2))
     if lanes:
-        time = Timeline.of(findings.index, findings.groups)
+        time = Timeline.of(findings.index, None)
         for k, (name, rows) in enumerate(lanes.items()):
             color = COLORS[4] if name == "out of range" else "#505a66"
             axes[1].broken_barh(_spans(time, rows), (k - 0.35, 0.7), color=color, lw=0.3)

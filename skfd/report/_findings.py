@@ -14,6 +14,7 @@ from ..decisions import EWMA_CEILING, Decisions
 from ..detectors import BaseDetector, group_alarms
 from ..diagnosis import JUMPS, OUTSIDE, Finding
 from ..io._events import Events
+from ..logs import Clock, time_level
 from ..windows import extremes
 
 _LARGELY = 0.25  # of the readings, beyond the share that training lacked
@@ -83,7 +84,8 @@ class Cause:
 
 
 class Findings:
-    """All rows are those of `log.values`, in which each machine's lie together."""
+    """All rows are those of `log.values`, in which each machine's lie together. Their `index`
+    has the time as its last level, after those that tell the machine."""
 
     def __init__(
         self,
@@ -97,8 +99,11 @@ class Findings:
         self.readings, self.rules, self.known = readings, rules, known
         self.log, self.explainer = detector._read(readings.X, groups), detector._explainer()
         self.names, sources = readings.names, self.log.layout.sources()
-        self.index = readings.X.index[sources]
-        self.groups = None if groups is None else np.asarray(groups)[sources]
+        self.index = _machines_first(readings.X.index, groups, self.log.clock)[sources]
+        self.groups, layout = groups, self.log.layout
+        self._ends = layout.edges(layout.machines)
+        # The index's levels tell machines apart, but `groups` may be one machine's runs.
+        self._edges = self._ends if readings.X.index.nlevels > 1 else layout.edges(layout.fleet)
         self.y = None if readings.y is None else readings.y.to_numpy(dtype=object)[sources]
 
         def evidence(found: Decisions) -> dict[str, Any]:
@@ -220,22 +225,21 @@ class Findings:
         values = self.log.values[:, inputs]  # a linear model holds well beyond its rows
         return np.asarray(((values < low) | (values > high)).any(axis=1))
 
-    def machine(self, row: int) -> tuple[Any, ...]:
-        """The outer index values of a row."""
-        return self.index[row][:-1] if self.index.nlevels > 1 else ()
+    def machine(self, row: int) -> range:
+        """The rows of this one's machine."""
+        k = np.searchsorted(self._edges, row, "right")
+        return range(self._edges[k - 1], self._edges[k])
 
     def is_ongoing(self, last: int) -> bool:
-        """Whether a stretch that ends in this row reaches the end of its machine's log."""
-        after = last + self.rules.max_gap + 1
-        return after >= len(self.level) or self.machine(after) != self.machine(last)
+        """Whether a stretch that ends in this row reaches the end of its group's log."""
+        return bool(self._ends[self._ends > last][0] <= last + self.rules.max_gap + 1)
 
     def length(self, first: int, last: int) -> Any:
         """How long the rows last: in the index's own terms, or else in rows."""
         times, clock = self._times, self.log.clock
-        if times.dtype.kind not in "iufmM" or not times[first] <= times[last]:
+        if clock is None or times.dtype.kind not in "iufmM" or not times[first] <= times[last]:
             return last - first + 1
-        step = clock.sampling.step if clock else 0
-        span = times[last] - times[first]
+        step, span = clock.sampling.step, times[last] - times[first]
         return span + (pd.Timedelta(seconds=step) if times.dtype.kind in "mM" else type(span)(step))
 
     def is_mostly_gaps(self, rows: slice) -> bool:
@@ -249,6 +253,13 @@ class Findings:
     @cached_property
     def _times(self) -> pd.Index:
         return self.index.get_level_values(-1)
+
+
+def _machines_first(index: pd.Index, groups: ArrayLike | None, clock: Clock | None) -> pd.Index:
+    levels = [index.get_level_values(k) for k in range(index.nlevels)]
+    times = levels.pop(time_level(index, clock))
+    levels += [] if groups is None else [np.asarray(groups)]
+    return pd.MultiIndex.from_arrays([*levels, times]) if levels else times
 
 
 def _explains(fault: Finding, event: Event) -> bool:

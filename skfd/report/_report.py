@@ -134,9 +134,9 @@ class Report:
             "stuck": list(map(self._stuck, findings.stuck)),
             "missing": findings.missing,
             "notes": findings.readings.notes,
-            "sensor_faults": tabulate_findings(findings.log, findings.faults, names).to_dict(
-                "records"
-            ),
+            "sensor_faults": tabulate_findings(
+                findings.log, findings.faults, names, findings.groups
+            ).to_dict("records"),
             "dropouts": [
                 {"sensor": names[j], "kind": kind, "start": index[first], "end": index[last]}
                 for j, kind, first, last in findings.dropouts

@@ -9,7 +9,7 @@ from sklearn import clone
 import skfd
 from skfd.plotting import ExpectedDisplay
 from tests.diagnosis.test_sensors import fitted
-from tests.plants import offset
+from tests.plants import gauges, offset
 
 
 def test_the_verdict_and_the_card_speak_in_the_plants_units(tmp_path):
@@ -93,14 +93,67 @@ def test_an_uneven_error_is_told_by_its_peak():
     assert "d reads about" in text
 
 
-def test_the_far_end_of_an_excursion_is_no_dropout():
+@pytest.mark.parametrize(("depth", "floor"), [(10.1, -np.inf), (20, -14), (100, -20)])
+def test_the_far_end_of_an_excursion_is_no_dropout(depth, floor):
     detector, X, _ = fitted("linear")
     X, span = X.copy(), np.ptp(X["c"].quantile([0.1, 0.9]))
-    X.loc[2380:2430, "c"] -= 6 * span
-    X.loc[2400:2410, "c"] = -999
+    fall = -depth * span * np.sin(np.linspace(0, np.pi, 61))
+    X.loc[2380:2440, "c"] = (X.loc[2380:2440, "c"] + fall).clip(floor * span)
     found = skfd.make_report(detector, X).summary()
     assert not found["dropouts"]
-    assert any(each["start"] <= 2400 and each["end"] >= 2410 for each in found["events"])
+    assert any(each["start"] <= 2400 and each["end"] >= 2420 for each in found["events"])
+
+
+@pytest.mark.parametrize("level", [0, 15])
+@pytest.mark.parametrize("recovery", [[], [25, 37, 43, 47, 49]])
+def test_a_dropout_is_found_from_any_level_and_hides_no_event(level, recovery):
+    X = gauges(3000, 1)
+    X.loc[900:1100, "c"] += level
+    X.loc[1000 : 1009 + len(recovery), "c"] = [0] * 10 + recovery
+    found = skfd.make_report(skfd.PCADetector().fit(gauges(3000, 0)), X).summary()
+    assert [(each["kind"], each["start"]) for each in found["dropouts"]] == [("dropout", 1000)]
+    assert any(each["start"] <= 900 < 1100 <= each["end"] for each in found["events"]) == (
+        level > 0
+    )
+
+
+def test_a_spike_is_not_the_size_of_a_fault():
+    X, detector = gauges(3000, 1), skfd.PCADetector().fit(gauges(3000, 0))
+    X.loc[1000:1200, ["a", "c", "e"]] += np.outer(np.linspace(0.5, 1.5, 201) ** 3, [2, -3, 2.5])
+    sentence = skfd.make_report(detector, X).cards[0].sentence
+    X.loc[1100, "c"] = -9999
+    assert "c reads up to" in sentence
+    assert skfd.make_report(detector, X).cards[0].sentence == sentence
+
+
+def test_a_card_tells_the_error_that_is_still_there():
+    X = gauges(2000, 1)
+    X["c"] += np.repeat([0, 1, 3, -2], 500)
+    text = str(skfd.make_report(skfd.PCADetector().fit(gauges(3000, 0)), X))
+    assert "c reads 2 too low since row 1500" in text
+
+
+@pytest.mark.parametrize("by", ["groups", "first level", "last level"])
+def test_a_fault_is_still_on_at_the_end_of_its_own_machines_log(by):
+    detector, X, _ = fitted("pump")
+    outside = offset(X[:600], "ambient", 1000, 0)
+    fleet = pd.concat({"east": offset(X[:600], "head", 0.3, 300), "west": outside})
+    X, groups = {
+        "groups": (fleet.droplevel(0), fleet.index.get_level_values(0)),
+        "first level": (fleet, None),
+        "last level": (fleet.swaplevel(), None),
+    }[by]
+    text = str(skfd.make_report(detector, X, groups=groups))
+    assert re.search(r"head reads 0.3 too high since 2024-01-01 05:0\d \(east\)", text)
+    assert "may have gone on" not in text
+
+
+def test_one_row_lasts_one_row_and_an_unknown_fault_has_no_number():
+    X, y = offset(gauges(4000, 0), "a", 2, 3500), np.repeat([0, 1], [3500, 500])
+    detector = skfd.PCADetector(window_length=1, unknown_label=-1).fit(X, y)
+    text = str(skfd.make_report(detector, offset(gauges(1, 1), "d", 9, 0)))
+    assert "lasted 1 row," in text
+    assert "It looks like a new fault." in text
 
 
 def test_the_page_lists_each_period_and_each_outage_once():
