@@ -63,8 +63,8 @@ def _spans(blames: list[Blame], starts: Bools) -> list[Finding]:
                 old = spans[k]
                 alike = old.kind == kind and (kind == PROCESS or {*old.columns} & {*columns})
                 lull = starts[old.last + 1 : blame.first + 1]
-                longest = max(old.last - old.first, blame.stop - blame.first)
-                if alike and len(lull) <= min(longest, _RESTART if lull.any() else longest):
+                short = len(lull) <= max(old.last - old.first, blame.stop - blame.first)
+                if alike and short and (len(lull) <= _RESTART or not lull.any()):
                     shared = tuple(j for j in old.columns if j in columns or kind == PROCESS)
                     spans[k] = old._replace(columns=shared, last=blame.stop - 1)
                     break

@@ -100,7 +100,7 @@ class Findings:
         self.log, self.explainer = detector._read(readings.X, groups), detector._explainer()
         self.names, sources = readings.names, self.log.layout.sources()
         self.index = _machines_first(readings.X.index, groups, self.log.clock)[sources]
-        self.groups, layout = groups, self.log.layout
+        self.groups, layout = copy(groups), self.log.layout
         self._ends = layout.edges(layout.machines)
         # The index's levels tell machines apart, but `groups` may be one machine's runs.
         self._edges = self._ends if readings.X.index.nlevels > 1 else layout.edges(layout.fleet)

@@ -162,7 +162,7 @@ class Report:
 
     def _stuck(self, fault: Finding) -> dict[str, Any]:
         findings, j = self.findings, fault.columns[0]
-        seen = ~np.isnan(findings.log.values[fault.first :, j])
+        seen = ~np.isnan(findings.log.values[fault.first : findings.machine(fault.last).stop, j])
         return {
             "sensor": findings.names[j],
             "start": findings.index[fault.first],

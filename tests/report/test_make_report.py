@@ -203,3 +203,11 @@ def test_a_report_outlives_changes_to_its_table_and_its_detector(as_array):
     detector.set_params(window_length=6).fit(X)
     (X if as_array else X.iloc)[:, :] = 0.0
     assert report.html == page
+
+
+def test_a_sensor_stuck_to_the_end_of_one_machines_log_is_still_stuck():
+    detector, X, _ = fitted("pump")
+    east = X[:600].copy()
+    east.iloc[300:, east.columns.get_loc("head")] = east["head"].iloc[300]
+    found = skfd.make_report(detector, pd.concat({"east": east, "west": X[:600]})).summary()
+    assert [(each["readings"], each["ongoing"]) for each in found["stuck"]] == [(300, True)]
