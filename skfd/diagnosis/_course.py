@@ -64,16 +64,19 @@ def _jumps(table: pd.DataFrame, ongoing: bool) -> Iterator[int]:
 
     The last level of an `ongoing` fault need not have held for long.
     """
-    bins = table.assign(size=table["error"].abs()).groupby("bin").median()
-    bins = bins[bins["size"] > _OFF * bins["band"]]
+    every = table.assign(size=table["error"].abs()).groupby("bin").median()
+    bins = every[every["size"] > _OFF * every["band"]]
     levels, k = bins["error"].to_numpy(), _SIDE
+    restless = (_SIDE - 1) * every["error"].diff().abs().median()  # a side may be calm by chance
     while k < len(bins) - (1 if ongoing else _SIDE):  # bin k may hold some of either level
         before, after = levels[k - _SIDE : k], levels[k + 1 : k + 1 + _SIDE]
         old, new = np.median(before), np.median(after)
         gap = max(after.min() - before.max(), before.min() - after.max())
-        abrupt = gap > _ABRUPT * (np.ptp(before) + np.ptp(after))
-        if abrupt and _is_marked(gap, old, new, bins["band"].iloc[k]):
-            near = table[table["bin"].between(bins.index[k - 1], bins.index[k + 1])]
+        abrupt = gap > _ABRUPT * sum(max(np.ptp(side), restless) for side in (before, after))
+        between = bins.index[k - 1], bins.index[k + 1]
+        leap = every["error"].loc[slice(*between)].diff(2).abs().max()  # a drift through 0 has none
+        if abrupt and _is_marked(min(gap, leap), old, new, bins["band"].iloc[k]):
+            near = table[table["bin"].between(*between)]
             yield int(near["row"].iloc[_crossing(near["error"].to_numpy(), old, new)])
             k += _SIDE
         k += 1
@@ -93,7 +96,7 @@ def _classify(span: Finding, found: pd.DataFrame, earliest: int) -> Finding:
     bins = table.groupby("bin")
     times, levels = bins[["row", "error"]].median().to_numpy().T
     scatter = _MAD * (table["error"] - bins["error"].transform("median"))[inside].abs().median()
-    usual = np.median(found["band"])
+    usual = found["band"].median()
     if scatter > _NOISY * np.median(np.abs(levels[times >= min(span.first, times[-1])])):
         return span._replace(kind="noisy", size=float(np.sqrt(max(scatter**2 - usual**2, 0))))
     # A healthy error may stand off zero too, and a step or a ramp may start from there.

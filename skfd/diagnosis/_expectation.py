@@ -11,17 +11,14 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..decisions import Chain, ChainState, Decisions, RareWatch
 from ..residuals import BaselineState, Deviations, LinearGenerator, OperatingPoints
-from ..windows import solve_missing, spread_ranges
+from ..windows import spread_ranges
 from ._idle import JUMPS, Stretch
+from ._reconstruction import WILD, Reconstruction
 
 _SETTLING = 120  # rows before a stretch that filters and accumulators get to run
-# How wrong a sensor may be, in its own noise: row by row, and by an offset over the whole window.
-_WILD, _OFFSET = 1e2, 1e4
 N_SAMPLED, _SAMPLED_ROWS = 60, 9000  # stretches, and their rows, that show a fault's course
 OUTSIDE = 0.1  # of an input's standard deviation, from which it is outside its training range
 _MARKS = 1024  # rows between the kept states of a baseline
-_VAGUE = 8  # an estimate this many times noisier than that of a constant offset is of no use
-_BLIND = 0.8  # a sensor's level is unknown if less than this share of an offset shows
 
 
 class Runs(Protocol):
@@ -173,27 +170,20 @@ class Expectation:
                 chain.operating, values, found.deviations
             )
         else:
-            expected = values - self._completed(found, wrong) @ self._corrections.T
-            expected[~found.decided] = np.nan
+            errors = found.residuals.values @ self._corrections.T
             band = np.tile(np.linalg.norm(self._corrections, axis=1), (len(values), 1))
+            if wrong is not None and found.residuals.missing is not None:
+                rows = found.decided & found.residuals.missing.any(axis=1)
+                sensor = self._sensors[wrong]
+                errors[rows, wrong], band[rows, wrong] = sensor.errors(found.residuals[rows])
+            expected = values - errors
+            expected[~found.decided] = np.nan
             shares = chain.contributions(found.residuals)
         if len(at := frozen.columns):  # any move of theirs raises an alarm
             expected[:, at], band[:, at] = np.where(frozen.moves > 0, frozen.levels, np.nan), 0
             moved = frozen(values)[:, at] != frozen.levels
             shares[:, at] = moved * (shares.max(axis=1, keepdims=True) + chain.threshold)
         return expected, band, shares
-
-    def _completed(self, found: Decisions, wrong: int | None) -> Floats:
-        """The residuals, with missing values chosen so as not to make up for the `wrong` column."""
-        values, missing = found.residuals.values, found.residuals.missing
-        if wrong is None or missing is None or (effects := found.residuals.effects) is None:
-            return values
-        assert isinstance(self.chain.generator, LinearGenerator)
-        course = self.chain.generator.column_effects()[0][wrong]
-        free = np.pad(missing, [(0, 0), (0, course.shape[1])], constant_values=True)
-        free &= (found.decided & missing.any(axis=1))[:, None]
-        amounts = solve_missing(values, np.c_[effects, course], free)[0]
-        return values + amounts[:, : missing.shape[1]] @ effects.T
 
     def _at_operating_point(
         self, operating: OperatingPoints, values: Floats, found: Deviations
@@ -210,7 +200,7 @@ class Expectation:
             own, widened = found.settled[rows], found.beyond[rows, None] * mode.variances
             errors[rows] = own - own @ precision / np.diag(precision)
             spreads[rows] = np.sqrt(1 / np.diag(precision) + widened)
-        errors[free := spreads >= _WILD] = np.nan
+        errors[free := spreads >= WILD] = np.nan
         if self.chain.baseline:
             errors = np.where(free, found.baseline, errors)
             spreads = np.where(free, np.sqrt(np.diag(self.chain.baseline.covariance)), spreads)
@@ -232,26 +222,14 @@ class Expectation:
         )
 
     @cached_property
-    def _corrections(self) -> Floats:
-        """For each column, the map from the residuals to the error in its latest reading.
-
-        All that column's readings in the window are taken as suspect. If that leaves too little to
-        go by, as for an input that has not acted yet, they are taken to share one offset. The row
-        is NaN for a column whose level the others do not tell.
-        """
+    def _sensors(self) -> list[Reconstruction]:
         assert isinstance(self.chain.generator, LinearGenerator)
-        courses, offsets = self.chain.generator.column_effects()
-        corrections = np.full(offsets.shape, np.nan)
-        for j, (course, offset) in enumerate(zip(courses, offsets, strict=True)):
-            noise = 1 / max(np.linalg.norm(course, axis=0).max(), 1e-100)
-            left, values, right = np.linalg.svd(
-                np.c_[_WILD * course, _OFFSET * offset] * noise, False
-            )
-            latest = noise * (_WILD * right[:, -2] + _OFFSET * right[:, -1])
-            correction = left @ (latest * values / (1 + values**2))
-            if np.linalg.norm(correction) * np.linalg.norm(offset) > _VAGUE:
-                correction = offset / max(offset @ offset, 1e-200)
-            visible = np.linalg.norm(offset) * noise > 1 / _WILD
-            if visible and correction @ offset > _BLIND and j not in self.chain.frozen.columns:
-                corrections[j] = correction
+        effects = zip(*self.chain.generator.column_effects(), strict=True)
+        return [Reconstruction(np.c_[course, offset]) for course, offset in effects]
+
+    @cached_property
+    def _corrections(self) -> Floats:
+        """For each column, the map from the residuals to the error in its latest reading."""
+        corrections = np.array([sensor.correction() for sensor in self._sensors])
+        corrections[self.chain.frozen.columns] = np.nan
         return corrections

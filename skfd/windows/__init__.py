@@ -16,7 +16,7 @@ from ._chunks import Piece, by_columns, chunk_rows, chunks, cut_log, extremes, i
 from ._filling import fill_in
 from ._glitches import find_glitches
 from ._lags import choose_lags
-from ._missing import best_values, hold, shorten, solve_missing
+from ._missing import best_values, hold, remaining_grams, shorten, solve_missing
 from ._moments import Moments, WindowLaw, window_moments
 from ._runs import (
     GAP_STEPS,

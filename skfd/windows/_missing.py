@@ -94,6 +94,19 @@ def best_values(affine: Floats, missing: Ints) -> Floats | None:
     return -affine @ (inverse[0] @ units).T / norms if passes == 1 else None
 
 
+def remaining_grams(
+    moves: Floats, effects: Floats, missing: Bools
+) -> Iterator[tuple[Ints, Floats]]:
+    """For the `patterns` of rows that miss values: the Gram matrices of the columns of `moves`,
+    less the parts that those values' effects can make up for."""
+    norms = np.linalg.norm(effects, axis=0)
+    units = effects / np.where(norms, norms, 1)
+    whole, along, gram = moves.T @ moves, units.T @ moves, units.T @ units
+    for rows, at in patterns(missing, _BATCH):
+        inverse = _invert(gram[at[:, :, None], at[:, None]])[0]
+        yield rows, whole - along[at].transpose(0, 2, 1) @ inverse @ along[at]
+
+
 def patterns(missing: Bools, batch: int) -> Iterator[tuple[Ints, Ints]]:
     """Batches of rows that miss equally many values, and which: for each, or once if all alike."""
     owners, columns = np.divmod(np.flatnonzero(missing), missing.shape[1])

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from skfd import PCADetector
-from tests.plants import gauges
+from skfd import PCADetector, SubspaceIdentifiedDetector
+from tests.plants import gauges, lags, offset
 
 
 @cache
@@ -76,9 +76,16 @@ def test_a_curved_drift_is_one_finding(power):
     assert (kind, size) == ("drift", pytest.approx(4, rel=0.1))
 
 
+@pytest.mark.parametrize("start", [-0.6, -1, -1.5])
+def test_a_drift_through_zero_is_one_finding(start):
+    assert findings(np.linspace(start, 2, 3000)) == [like("drift", 0, 2999, 2)]
+
+
 @pytest.mark.parametrize("period", [40, 150, 330, 700])
-def test_a_swing_is_one_finding(period):
-    assert len(findings(3 * np.sin(2 * np.pi * np.arange(3000) / period))) == 1
+@pytest.mark.parametrize("ending", np.arange(6) / 12)
+def test_a_swing_is_one_finding_wherever_it_ends(period, ending):
+    swing = 3 * np.sin(2 * np.pi * (np.arange(-2000, 0) / period + ending))
+    assert len(findings(np.r_[np.zeros(1000), swing])) == 1
 
 
 def test_a_drift_goes_on_from_one_run_to_the_next():
@@ -130,3 +137,14 @@ def test_a_wrong_reading_stays_out_of_its_expected_value_while_another_is_wrong(
     X.loc[600:609, "a"] = -1e9
     errors = detector(window_length).expected(X)["a"] - truth
     assert errors.loc[600:609].abs().max() < 0.5  # five times a reading's noise
+
+
+@pytest.mark.parametrize("column", ["u", "a", "b"])
+@pytest.mark.parametrize("seed", [3, 4])
+def test_scattered_holes_do_not_spoil_a_wrong_sensors_expected_value(column, seed):
+    truth = lags(1500, seed)
+    X = offset(truth, column, 2, 500).mask(np.random.default_rng(seed).random(truth.shape) < 0.1)
+    expected = SubspaceIdentifiedDetector(["u"]).fit(lags(6000, 0)).expected(X)
+    errors = (expected - truth).loc[520:, column].abs()
+    assert errors.count() > 0.95 * X.loc[520:, column].count()
+    assert errors.max() < 0.5  # a quarter of the fault

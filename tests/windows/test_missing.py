@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from skfd.windows import solve_missing
+from skfd.windows import remaining_grams, solve_missing
 
 
 @given(
@@ -26,3 +26,16 @@ def test_missing_values_are_those_of_least_squares_row_by_row(n, share, kind):
         steps, _, rank, _ = np.linalg.lstsq(moves, row, rcond=1e-9)
         assert_allclose(row + effects @ own, row - moves @ steps, atol=1e-9)
         assert count == rank
+
+
+@given(st.sampled_from([0.03, 0.6]), st.booleans())
+def test_remaining_grams_are_those_of_least_squares_row_by_row(share, dead):
+    rng = np.random.default_rng(0)
+    moves, effects = rng.normal(size=(12, 4)), rng.normal(size=(12, 20)) * np.arange(20)
+    missing, found = rng.random((200, 20)) < share, np.tile(moves.T @ moves, (200, 1, 1))
+    missing[:100] = np.arange(20) == 3 if dead else missing[:100]
+    for rows, grams in remaining_grams(moves, effects, missing):
+        found[rows] = grams
+    for marks, gram in zip(missing, found, strict=True):
+        left = moves - effects[:, marks] @ np.linalg.lstsq(effects[:, marks], moves, rcond=1e-9)[0]
+        assert_allclose(gram, left.T @ left, atol=1e-6)
