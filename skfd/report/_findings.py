@@ -101,9 +101,10 @@ class Findings:
         self.names, sources = readings.names, self.log.layout.sources()
         self.index = _machines_first(readings.X.index, groups, self.log.clock)[sources]
         self.groups, layout = copy(groups), self.log.layout
-        self._ends = layout.edges(layout.machines)
         # The index's levels tell machines apart, but `groups` may be one machine's runs.
-        self._edges = self._ends if readings.X.index.nlevels > 1 else layout.edges(layout.fleet)
+        self._edges = layout.edges(
+            layout.machines if readings.X.index.nlevels > 1 else layout.fleet
+        )
         self.y = None if readings.y is None else readings.y.to_numpy(dtype=object)[sources]
 
         def evidence(found: Decisions) -> dict[str, Any]:
@@ -231,8 +232,8 @@ class Findings:
         return range(self._edges[k - 1], self._edges[k])
 
     def is_ongoing(self, last: int) -> bool:
-        """Whether a stretch that ends in this row reaches the end of its group's log."""
-        return bool(self._ends[self._ends > last][0] <= last + self.rules.max_gap + 1)
+        """Whether a stretch that ends in this row reaches the end of its machine's log."""
+        return bool(last + self.rules.max_gap + 1 >= self.machine(last).stop)
 
     def length(self, first: int, last: int) -> Any:
         """How long the rows last: in the index's own terms, or else in rows."""
@@ -258,7 +259,8 @@ class Findings:
 def _machines_first(index: pd.Index, groups: ArrayLike | None, clock: Clock | None) -> pd.Index:
     levels = [index.get_level_values(k) for k in range(index.nlevels)]
     times = levels.pop(time_level(index, clock))
-    levels += [] if groups is None else [np.asarray(groups)]
+    if groups is not None and not any(np.array_equal(groups, level) for level in levels):
+        levels.append(np.asarray(groups))
     return pd.MultiIndex.from_arrays([*levels, times]) if levels else times
 
 

@@ -133,7 +133,7 @@ def test_a_card_tells_the_error_that_is_still_there():
     assert "c reads 2 too low since row 1500" in text
 
 
-@pytest.mark.parametrize("by", ["groups", "first level", "last level"])
+@pytest.mark.parametrize("by", ["groups", "first level", "last level", "both"])
 def test_a_fault_is_still_on_at_the_end_of_its_own_machines_log(by):
     detector, X, _ = fitted("pump")
     outside = offset(X[:600], "ambient", 1000, 0)
@@ -142,10 +142,20 @@ def test_a_fault_is_still_on_at_the_end_of_its_own_machines_log(by):
         "groups": (fleet.droplevel(0), fleet.index.get_level_values(0)),
         "first level": (fleet, None),
         "last level": (fleet.swaplevel(), None),
+        "both": (fleet, fleet.index.get_level_values(0)),
     }[by]
     text = str(skfd.make_report(detector, X, groups=groups))
     assert re.search(r"head reads 0.3 too high since 2024-01-01 05:0\d \(east\)", text)
     assert "may have gone on" not in text
+
+
+def test_a_fault_that_ends_with_its_batch_is_over():
+    X = gauges(2000, 1).set_axis(pd.date_range("2025", periods=2000, freq="min"))
+    X.iloc[700:1000, 2] += 2
+    detector = skfd.PCADetector(window_length=1).fit(gauges(4000, 0))
+    report = skfd.make_report(detector, X, groups=np.arange(2000) // 500)
+    assert [each["ongoing"] for each in report.summary()["events"]] == [False]
+    assert "c read 2 too high from 2025-01-01 11:40" in str(report)
 
 
 def test_one_row_lasts_one_row_and_an_unknown_fault_has_no_number():
