@@ -172,7 +172,8 @@ class Expectation:
         else:
             errors = found.residuals.values @ self._corrections.T
             band = np.tile(np.linalg.norm(self._corrections, axis=1), (len(values), 1))
-            if wrong is not None and found.residuals.missing is not None:
+            fixed = not chain.generator.is_filtered  # a filter's gains change at every gap
+            if fixed and wrong is not None and found.residuals.missing is not None:
                 rows = found.decided & found.residuals.missing.any(axis=1)
                 sensor = self._sensors[wrong]
                 errors[rows, wrong], band[rows, wrong] = sensor.errors(found.residuals[rows])

@@ -10,7 +10,7 @@ from ..windows import remaining_grams
 
 # How wrong a sensor may be, in its own noise: row by row, and by an offset over the whole window.
 WILD, _OFFSET = 1e2, 1e4
-_VAGUE = 8  # an estimate this many times noisier than that of a constant offset is of no use
+_VAGUE = 8  # an estimate this many times noisier than the best is of no use
 _BLIND = 0.8  # a sensor's level is unknown if less than this share of an offset shows
 
 
@@ -30,7 +30,10 @@ class Reconstruction:
         return self.moves @ self._weights((self.moves.T @ self.moves)[None])[0]
 
     def errors(self, residuals: Residuals) -> tuple[Floats, Floats]:
-        """Each row's error and its standard deviation, from what no missing value could explain."""
+        """Each row's error and its standard deviation, from what no missing value could explain.
+
+        Both are NaN where that is too little.
+        """
         assert residuals.missing is not None
         assert residuals.effects is not None
         errors, bands = np.empty((2, len(residuals.values)))
@@ -39,6 +42,8 @@ class Reconstruction:
             weights = self._weights(grams)
             errors[rows] = (along[rows] * weights).sum(axis=1)
             bands[rows] = np.sqrt(_variances(weights, grams))
+        vague = bands > _VAGUE * np.linalg.norm(self.correction())
+        errors[vague] = bands[vague] = np.nan
         return errors, bands
 
     def _weights(self, grams: Floats) -> Floats:

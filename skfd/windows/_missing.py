@@ -15,6 +15,7 @@ _SHARED = 32  # rows of one pattern, from which a matrix product beats gathering
 _SPARSE = (2.5, 16)  # missing values in a row, on average and at most, that count as scattered
 _APART = 1e-5  # of a unit vector's square, outside the others' span; it leaves ten good digits
 _WELL_APART = 1e-3  # the same, where only the earlier vectors' span is measured
+_NULL = 1e-13  # an eigenvalue of unit vectors' Gram matrix that is only rounding
 
 
 def solve_missing(residuals: Floats, effects: Floats, missing: Bools) -> tuple[Floats, Ints]:
@@ -100,11 +101,11 @@ def remaining_grams(
     """For the `patterns` of rows that miss values: the Gram matrices of the columns of `moves`,
     less the parts that those values' effects can make up for."""
     norms = np.linalg.norm(effects, axis=0)
-    units = effects / np.where(norms, norms, 1)
-    whole, along, gram = moves.T @ moves, units.T @ moves, units.T @ units
+    units, whole = (effects / np.where(norms, norms, 1)).T, moves.T @ moves
     for rows, at in patterns(missing, _BATCH):
-        inverse = _invert(gram[at[:, :, None], at[:, None]])[0]
-        yield rows, whole - along[at].transpose(0, 2, 1) @ inverse @ along[at]
+        _, values, axes = np.linalg.svd(units[at], full_matrices=False)
+        along = (values**2 > _NULL)[..., None] * (axes @ moves)
+        yield rows, whole - along.transpose(0, 2, 1) @ along
 
 
 def patterns(missing: Bools, batch: int) -> Iterator[tuple[Ints, Ints]]:
@@ -138,7 +139,7 @@ def _invert(grams: Floats) -> tuple[Floats, Ints | int, int]:
         if np.abs(inverses).max() * _APART < 1:
             return inverses, grams.shape[1], 1
     values, vectors = np.linalg.eigh(grams)
-    kept = values > 1e-13
+    kept = values > _NULL
     weights = kept / np.where(kept, values, 1)
     return vectors * weights[:, None] @ vectors.transpose(0, 2, 1), kept.sum(axis=1), 2
 
