@@ -186,7 +186,7 @@ class KalmanFilter:
         unknown, wide = F @ state.unknown, G[:, lost] * self._input_ranges[lost]
         if state.wide is not None:
             wide = np.hstack([F @ state.wide, wide])
-        negligible = 1e-8 * np.linalg.norm(unknown, axis=1)
+        negligible = 1e-8 * np.linalg.norm(np.abs(F) @ np.abs(state.unknown), axis=1)
 
         result = np.full(y.shape, np.nan)
         present = np.flatnonzero(~np.isnan(np.atleast_2d(y)[0]))
@@ -203,6 +203,7 @@ class KalmanFilter:
             if seen.size and np.linalg.norm(seen) > negligible[i]:
                 gain = unknown @ seen / (seen @ seen)
                 unknown = unknown @ linalg.null_space(seen[None])
+                unknown[np.linalg.norm(unknown, axis=1) <= negligible] = 0
             else:
                 doubt = wide[i] @ wide[i]
                 variance = max(column[i] + doubt, 1 / self.whitener[i, i] ** 2)  # but for rounding
@@ -213,6 +214,11 @@ class KalmanFilter:
             covariance += np.outer(gain, column[i] * gain - column) - np.outer(column, gain)
             wide = wide - np.outer(gain, wide[i])
             mean += np.multiply.outer(error, gain)
+        if unknown.shape[1] == state.unknown.shape[1] and unknown[present].any():
+            # These outputs see only rounding of the unknown, which would grow until it passed for
+            # a sight of it. A wide law is not so easily misled.
+            sizes = np.linalg.norm(np.abs(self._visibility) @ np.abs(unknown[p:]), axis=0)
+            wide, unknown = np.hstack([wide, unknown * _ranges(sizes)]), unknown[:, :0]
         patience = model.n_states if lost.any() or len(present) < p else max(state.patience - 1, 0)
         return result, self._settle(
             mean[..., p:], covariance[p:, p:], unknown[p:], patience, wide[p:]
@@ -227,8 +233,7 @@ class KalmanFilter:
     def _input_ranges(self) -> Floats:
         """The standard deviation that each input is given where it is missing."""
         effects = np.vstack([self.whitener @ self.model.D, self._visibility @ self.model.B])
-        sizes = np.linalg.norm(effects, axis=0)
-        return _WIDE / np.where(sizes > 0, sizes, np.inf)
+        return _ranges(np.linalg.norm(effects, axis=0))
 
     def _settle(
         self, mean: Floats, P: Floats, unknown: Floats, patience: int, wide: Floats
@@ -242,6 +247,11 @@ class KalmanFilter:
         if unknown.size or left is not None or np.sum(seen @ (P - self.P) * seen) >= _SETTLED:
             return FilterState(mean, (P + P.T) / 2, unknown, patience, left)
         return FilterState(mean, None, unknown)
+
+
+def _ranges(sizes: Floats) -> Floats:
+    """Wide standard deviations for values whose units move the innovations by these `sizes`."""
+    return _WIDE / np.where(sizes > 0, sizes, np.inf)
 
 
 def _check_filterable(model: StateSpaceModel) -> None:

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import linalg
 
@@ -8,6 +10,15 @@ from skfd.datasets import aircraft_model, dc_motor_model
 from skfd.systems import KalmanFilter, noise_covariance, observability, toeplitz
 
 CORRELATED = StateSpaceModel([[1.1, 1], [0, 0.5]], [0, 1], [1, 0], 0.3, Q=1, R=2, N=[0.5, -0.4])
+
+
+def misfit(model, u, y):
+    """What least squares leaves of the readings, with the first state free."""
+    seen, n = ~np.isnan(y.ravel()), len(y)
+    z = y.ravel() - toeplitz(model.A, model.B, model.C, model.D, n) @ u.ravel()
+    root = np.linalg.cholesky(noise_covariance(model, n)[np.ix_(seen, seen)])
+    O, z = (np.linalg.solve(root, each[seen]) for each in (observability(model.A, model.C, n), z))
+    return np.sum((z - O @ np.linalg.lstsq(O, z, rcond=1e-12)[0]) ** 2)
 
 
 @pytest.mark.parametrize("model", [dc_motor_model(), aircraft_model(), CORRELATED])
@@ -24,13 +35,60 @@ def test_innovation_energy_is_the_least_squares_misfit_for_an_unknown_start(mode
     u = rng.normal(size=(n, model.n_inputs))
     y = model.simulate(u, x0=np.full(model.n_states, 1e4), random_state=0)
     y[rng.random(y.shape) < missing] = np.nan
-    seen = ~np.isnan(y.ravel())
-    z = y.ravel() - toeplitz(model.A, model.B, model.C, model.D, n) @ u.ravel()
-    root = np.linalg.cholesky(noise_covariance(model, n)[np.ix_(seen, seen)])
-    O = observability(model.A, model.C, n)[seen]
-    misfit = np.linalg.lstsq(np.linalg.solve(root, O), np.linalg.solve(root, z[seen]), None)[1]
     innovations, _ = KalmanFilter.of(model).innovations(u, y)
-    assert np.nansum(innovations**2) == pytest.approx(misfit[0], rel=1e-3)
+    assert np.nansum(innovations**2) == pytest.approx(misfit(model, u, y), rel=1e-3)
+
+
+def two_halves(first, second, seed, outputs=2):
+    """Two unconnected plants with a sensor each, and poles of these sizes, in mixed states."""
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    T = np.linalg.qr(np.random.default_rng(seed).normal(size=(4, 4)))[0]
+    A = T @ linalg.block_diag(first * turn, second * turn) @ T.T
+    return StateSpaceModel(A, np.ones(4), T.T[::2][:outputs], Q=0.01, R=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("outputs", "dead"), [(2, 8), (2, 40), (1, 0)])
+def test_states_that_no_output_sees_at_the_start_leave_the_misfit_right(seed, outputs, dead):
+    model, u = two_halves(0.9, 0.95, seed, outputs), np.random.default_rng(0).normal(size=(60, 1))
+    y = model.simulate(u, x0=np.full(4, 10), random_state=0)
+    y[:dead, -1] = np.nan
+    innovations, _ = KalmanFilter.of(model).innovations(u, y)
+    assert np.nansum(innovations**2) == pytest.approx(misfit(model, u, y), rel=1e-3)
+
+
+@pytest.mark.parametrize("poles", [(1, 0.2), (0.2, 1), (0.9, 0.5)])
+def test_a_sensor_that_is_dead_at_the_start_leaves_the_others_innovations_alone(poles):
+    model, u = two_halves(*poles, 0), np.random.default_rng(0).normal(size=(300, 1))
+    y = model.simulate(u, x0=np.full(4, 10), random_state=0)
+    whole, _ = KalmanFilter.of(model).innovations(u, y)
+    y[:200, 1] = np.nan
+    innovations, _ = KalmanFilter.of(model).innovations(u, y)
+    assert_allclose(innovations[:, 0], whole[:, 0], atol=0.02)  # a gain settles to within 1%
+    assert np.abs(innovations[202:, 1]).max() < 4
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(1, 4), st.sampled_from([0.1, 0.5, 0.99])), min_size=2, max_size=4
+    ),
+    st.sampled_from(["unmeasured", "dead", "holes"]),
+    st.booleans(),
+    st.integers(0, 99),
+)
+def test_innovations_are_standard_whatever_part_of_a_plant_goes_unseen(parts, lack, mixed, seed):
+    rng, n = np.random.default_rng(seed), sum(size for size, _ in parts)
+    blocks = [(rng.normal(size=(size, size)), pole) for size, pole in parts]
+    A = linalg.block_diag(*(a * pole / np.abs(np.linalg.eigvals(a)).max() for a, pole in blocks))
+    C = linalg.block_diag(*(rng.normal(size=size) for size, _ in parts))[lack == "unmeasured" :]
+    T = np.linalg.qr(rng.normal(size=(n, n)))[0] if mixed else rng.permutation(np.eye(n))
+    model = StateSpaceModel(T @ A @ T.T, np.ones(n), C @ T.T, Q=0.01, R=0.01)
+    u = rng.normal(size=(100, 1))
+    y = model.simulate(u, x0=rng.normal(0, 20, n), random_state=seed)
+    y[: 40 * (lack == "dead"), 0] = y[rng.random(y.shape) < 0.3 * (lack == "holes")] = np.nan
+    innovations, _ = KalmanFilter.of(model).innovations(u, y)
+    assert np.isnan(innovations).sum() <= np.isnan(y).sum() + n
+    assert 0.45 < np.nanmean(innovations**2) < 1.8  # χ² with 90 degrees, to five deviations
 
 
 def test_an_undetectable_model_is_named():
