@@ -259,7 +259,7 @@ class Findings:
 def _machines_first(index: pd.Index, groups: ArrayLike | None, clock: Clock | None) -> pd.Index:
     levels = [index.get_level_values(k) for k in range(index.nlevels)]
     times = levels.pop(time_level(index, clock))
-    if groups is not None and not any(np.array_equal(groups, level) for level in levels):
+    if groups is not None and not any(map(pd.Index(np.asarray(groups)).equals, levels)):
         levels.append(np.asarray(groups))
     return pd.MultiIndex.from_arrays([*levels, times]) if levels else times
 

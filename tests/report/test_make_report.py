@@ -158,6 +158,14 @@ def test_a_fault_that_ends_with_its_batch_is_over():
     assert "c read 2 too high from 2025-01-01 11:40" in str(report)
 
 
+def test_a_group_may_have_no_name():
+    X = pd.concat({"east": offset(gauges(300, 1), "c", 2, 100), "west": gauges(300, 2)})
+    groups = pd.array(["day"] * 300 + [None] * 300, dtype="string")
+    detector = skfd.PCADetector(window_length=1).fit(gauges(4000, 0))
+    found = skfd.make_report(detector, X, groups=groups).summary()["sensor_faults"]
+    assert [(each["sensor"], each["group"]) for each in found] == [("c", "day")]
+
+
 def test_one_row_lasts_one_row_and_an_unknown_fault_has_no_number():
     X, y = offset(gauges(4000, 0), "a", 2, 3500), np.repeat([0, 1], [3500, 500])
     detector = skfd.PCADetector(window_length=1, unknown_label=-1).fit(X, y)
