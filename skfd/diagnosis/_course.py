@@ -68,15 +68,16 @@ def _jumps(table: pd.DataFrame, ongoing: bool) -> Iterator[int]:
     bins = every[every["size"] > _OFF * every["band"]]
     levels, k = bins["error"].to_numpy(), _SIDE
     restless = (_SIDE - 1) * every["error"].diff().abs().median()  # a side may be calm by chance
+    leaps = every["error"].diff(2).abs().to_numpy()  # a drift through zero makes none
+    places = every.index.get_indexer(bins.index)
     while k < len(bins) - (1 if ongoing else _SIDE):  # bin k may hold some of either level
         before, after = levels[k - _SIDE : k], levels[k + 1 : k + 1 + _SIDE]
         old, new = np.median(before), np.median(after)
         gap = max(after.min() - before.max(), before.min() - after.max())
         abrupt = gap > _ABRUPT * sum(max(np.ptp(side), restless) for side in (before, after))
-        between = bins.index[k - 1], bins.index[k + 1]
-        leap = every["error"].loc[slice(*between)].diff(2).abs().max()  # a drift through 0 has none
+        leap = leaps[places[k - 1] + 2 : places[k + 1] + 1].max()
         if abrupt and _is_marked(min(gap, leap), old, new, bins["band"].iloc[k]):
-            near = table[table["bin"].between(*between)]
+            near = table[table["bin"].between(bins.index[k - 1], bins.index[k + 1])]
             yield int(near["row"].iloc[_crossing(near["error"].to_numpy(), old, new)])
             k += _SIDE
         k += 1

@@ -231,6 +231,6 @@ class Expectation:
     @cached_property
     def _corrections(self) -> Floats:
         """For each column, the map from the residuals to the error in its latest reading."""
-        corrections = np.array([sensor.correction() for sensor in self._sensors])
+        corrections = np.array([sensor.correction for sensor in self._sensors])
         corrections[self.chain.frozen.columns] = np.nan
         return corrections

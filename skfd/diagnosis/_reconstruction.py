@@ -1,6 +1,7 @@
 """The error in a sensor's latest reading, from residuals that are linear in the readings."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Reconstruction:
 
     moves: Floats
 
+    @cached_property
     def correction(self) -> Floats:
         """The map from complete residuals to the error; NaN if they do not tell the level."""
         return self.moves @ self._weights((self.moves.T @ self.moves)[None])[0]
@@ -42,7 +44,7 @@ class Reconstruction:
             weights = self._weights(grams)
             errors[rows] = (along[rows] * weights).sum(axis=1)
             bands[rows] = np.sqrt(_variances(weights, grams))
-        vague = bands > _VAGUE * np.linalg.norm(self.correction())
+        vague = bands > _VAGUE * np.linalg.norm(self.correction)
         errors[vague] = bands[vague] = np.nan
         return errors, bands
 

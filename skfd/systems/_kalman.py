@@ -217,8 +217,8 @@ class KalmanFilter:
         if unknown.shape[1] == state.unknown.shape[1] and unknown[present].any():
             # These outputs see only rounding of the unknown, which would grow until it passed for
             # a sight of it. A wide law is not so easily misled.
-            sizes = np.linalg.norm(np.abs(self._visibility) @ np.abs(unknown[p:]), axis=0)
-            wide, unknown = np.hstack([wide, unknown * _ranges(sizes)]), unknown[:, :0]
+            ranges = _ranges(np.abs(self._visibility) @ np.abs(unknown[p:]))
+            wide, unknown = np.hstack([wide, unknown * ranges]), unknown[:, :0]
         patience = model.n_states if lost.any() or len(present) < p else max(state.patience - 1, 0)
         return result, self._settle(
             mean[..., p:], covariance[p:, p:], unknown[p:], patience, wide[p:]
@@ -233,7 +233,7 @@ class KalmanFilter:
     def _input_ranges(self) -> Floats:
         """The standard deviation that each input is given where it is missing."""
         effects = np.vstack([self.whitener @ self.model.D, self._visibility @ self.model.B])
-        return _ranges(np.linalg.norm(effects, axis=0))
+        return _ranges(effects)
 
     def _settle(
         self, mean: Floats, P: Floats, unknown: Floats, patience: int, wide: Floats
@@ -249,8 +249,9 @@ class KalmanFilter:
         return FilterState(mean, None, unknown)
 
 
-def _ranges(sizes: Floats) -> Floats:
-    """Wide standard deviations for values whose units move the innovations by these `sizes`."""
+def _ranges(effects: Floats) -> Floats:
+    """Wide standard deviations for values whose units have these `effects` on the innovations."""
+    sizes = np.linalg.norm(effects, axis=0)
     return _WIDE / np.where(sizes > 0, sizes, np.inf)
 
 
