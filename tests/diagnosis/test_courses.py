@@ -82,6 +82,11 @@ def test_a_drift_through_zero_is_one_finding(start):
 
 
 @pytest.mark.parametrize("period", [40, 150, 330, 700])
+def test_a_swing_is_one_finding(period):
+    assert len(findings(3 * np.sin(2 * np.pi * np.arange(3000) / period))) == 1
+
+
+@pytest.mark.parametrize("period", [40, 150, 330, 700])
 @pytest.mark.parametrize("ending", np.arange(6) / 12)
 def test_a_swing_is_one_finding_wherever_it_ends(period, ending):
     swing = 3 * np.sin(2 * np.pi * (np.arange(-2000, 0) / period + ending))
