@@ -77,7 +77,7 @@ _STATES = {
             "mean": array("_"),
             "covariance": array("_, _") | None,
             "unknown": array("_, _"),
-            "patience": count(),
+            "patience": count() | None,
             "wide": array("_, _") | None,
         },
     ),

@@ -19,21 +19,26 @@ _SETTLED = 1e-4  # excess innovation variance, relative, below which the gain co
 # With no limit, an output that barely sees the input would be divided by almost zero, row after
 # row. A wider limit leaves the covariance too few digits.
 _WIDE = 1e6
+# The same for a run's first state. Its doubt is kept as a root, which loses half as many digits.
+# An infinite one would need a rule for telling a faint sight of a state from rounding.
+_UNKNOWN = 1e11
+_KNOWN = 1e4  # standard deviations, below which that doubt is like any other
+_REPEATED = 1e-3  # rounding parts a pole of up to five states by less than this
 
 
 @dataclass(frozen=True)
 class FilterState:
     """The predicted state: `mean`, plus an error of `covariance`, plus anything in `unknown`.
 
-    `covariance` is None once the filter is stationary. `unknown` spans what no row has told
-    about yet; `patience` counts the complete rows after which the rest of it is unobservable.
+    `covariance` is None once the filter is stationary. `unknown` spans what no row has told about
+    yet. In the filter's own states `patience` is None, and `unknown` is a root of that doubt.
     `wide` is a root of the further covariance that missing inputs have caused, if any is left.
     """
 
     mean: Floats
     covariance: Floats | None
     unknown: Floats
-    patience: int = 0
+    patience: int | None = 0
     wide: Floats | None = None
 
 
@@ -107,7 +112,7 @@ class KalmanFilter:
         """As `innovations`, with the predicted state of each row in between."""
         model, n = self.model, self.model.n_states
         if state is None:
-            state = FilterState(np.zeros(n), self.P if n else None, np.eye(n), n)
+            state = FilterState(np.zeros(n), self.P if n else None, np.eye(n))
         u, y = u - model.input_offset, y - model.output_offset
         incomplete = np.append(np.flatnonzero(np.isnan(u.sum(axis=1) + y.sum(axis=1))), len(y))
         result, predicted, t = np.empty_like(y), np.empty((len(y), n)), 0
@@ -145,7 +150,7 @@ class KalmanFilter:
         """For each row until the gain has settled, the map from (x̂, u, y) to (ε, next x̂)."""
         n, m = self.model.B.shape
         x, u, y = np.split(np.eye(n + m + self.model.n_outputs), [n, n + m], axis=1)
-        state, maps = FilterState(x, self.P if n else None, np.eye(n), n), list[Floats]()
+        state, maps = FilterState(x, self.P if n else None, np.eye(n)), list[Floats]()
         while state.covariance is not None and len(maps) < SHORT_RUN:
             innovations, state = self._step(u, y, replace(state, mean=x), np.zeros(n))
             maps.append(np.hstack([innovations, state.mean]))
@@ -172,7 +177,9 @@ class KalmanFilter:
     ) -> tuple[Floats, FilterState]:
         """Form the joint law of (y[t], x[t+1]), and condition it on one output at a time.
 
-        With a leading axis, u, y and the state's mean stand for several runs with the same gains.
+        Each output is first taken as if the run's first state were known, and what it tells of
+        that state is added (de Jong's augmented filter). With a leading axis, u, y and the state's
+        mean stand for several runs with the same gains.
         """
         model, p = self.model, self.model.n_outputs
         F, G = np.vstack([model.C, model.A]), np.vstack([model.D, model.B])
@@ -183,10 +190,9 @@ class KalmanFilter:
         cross = model.Bv @ model.N
         covariance[:p] += np.hstack([model.R, cross.T])
         covariance[p:] += np.hstack([cross, model.Bv @ model.Q @ model.Bv.T])
-        unknown, wide = F @ state.unknown, G[:, lost] * self._input_ranges[lost]
+        unknown, wide = F @ self._unknown_root(state), G[:, lost] * self._input_ranges[lost]
         if state.wide is not None:
             wide = np.hstack([F @ state.wide, wide])
-        negligible = 1e-8 * np.linalg.norm(np.abs(F) @ np.abs(state.unknown), axis=1)
 
         result = np.full(y.shape, np.nan)
         present = np.flatnonzero(~np.isnan(np.atleast_2d(y)[0]))
@@ -199,30 +205,23 @@ class KalmanFilter:
             )
             mean, covariance = mean + result[..., present] @ gains, covariance - gains.T @ gains
         for i in () if plain else present:
-            error, column, seen = y[..., i] - mean[..., i], covariance[i].copy(), unknown[i]
-            if seen.size and np.linalg.norm(seen) > negligible[i]:
-                gain = unknown @ seen / (seen @ seen)
-                unknown = unknown @ linalg.null_space(seen[None])
-                unknown[np.linalg.norm(unknown, axis=1) <= negligible] = 0
-            else:
-                doubt = wide[i] @ wide[i]
-                variance = max(column[i] + doubt, 1 / self.whitener[i, i] ** 2)  # but for rounding
-                gain = (column + wide @ wide[i]) / variance
-                if doubt < variance / 2:  # or else the output is spent on a missing input
-                    result[..., i] = error / np.sqrt(variance)
+            error, column, doubt = y[..., i] - mean[..., i], covariance[i].copy(), wide[i] @ wide[i]
+            variance = max(column[i] + doubt, 1 / self.whitener[i, i] ** 2)  # but for rounding
+            gain, seen = (column + wide @ wide[i]) / variance, unknown[i]
             # Joseph's form, which holds for any gain.
             covariance += np.outer(gain, column[i] * gain - column) - np.outer(column, gain)
-            wide = wide - np.outer(gain, wide[i])
-            mean += np.multiply.outer(error, gain)
-        if unknown.shape[1] == state.unknown.shape[1] and unknown[present].any():
-            # These outputs see only rounding of the unknown, which would grow until it passed for
-            # a sight of it. A wide law is not so easily misled.
-            ranges = _ranges(np.abs(self._visibility) @ np.abs(unknown[p:]))
-            wide, unknown = np.hstack([wide, unknown * ranges]), unknown[:, :0]
-        patience = model.n_states if lost.any() or len(present) < p else max(state.patience - 1, 0)
-        return result, self._settle(
-            mean[..., p:], covariance[p:, p:], unknown[p:], patience, wide[p:]
-        )
+            wide, unknown = wide - np.outer(gain, wide[i]), unknown - np.outer(gain, seen)
+            total = variance + seen @ seen
+            mean += np.multiply.outer(error, gain + unknown @ seen / total)
+            unknown = _narrowed(unknown, seen / np.sqrt(variance))
+            if total < (variance - doubt) * (2 if wide.size else _KNOWN**2):  # or else it is spent
+                result[..., i] = error / np.sqrt(total)
+        return result, self._settle(mean[..., p:], covariance[p:, p:], unknown[p:], wide[p:])
+
+    def _unknown_root(self, state: FilterState) -> Floats:
+        if state.patience is None:
+            return state.unknown
+        return state.unknown * _ranges(np.abs(self._visibility) @ np.abs(state.unknown), _UNKNOWN)
 
     @cached_property
     def _visibility(self) -> Floats:
@@ -230,29 +229,59 @@ class KalmanFilter:
         return observability(self.transition, self.whitener @ self.model.C, self.model.n_states)
 
     @cached_property
+    def _weights(self) -> Floats:
+        """What a unit of variance in each state adds to that of those innovations."""
+        return np.square(self._visibility).sum(axis=0)
+
+    @cached_property
+    def _most_doubt(self) -> float:
+        """The weighted variance beyond which a covariance keeps too few digits."""
+        return float(_WIDE**2 * (1 + self._weights @ self.P.diagonal()))
+
+    @cached_property
     def _input_ranges(self) -> Floats:
         """The standard deviation that each input is given where it is missing."""
         effects = np.vstack([self.whitener @ self.model.D, self._visibility @ self.model.B])
-        return _ranges(effects)
+        return _ranges(effects, _WIDE)
 
-    def _settle(
-        self, mean: Floats, P: Floats, unknown: Floats, patience: int, wide: Floats
-    ) -> FilterState:
+    def _settle(self, mean: Floats, P: Floats, unknown: Floats, wide: Floats) -> FilterState:
         """Wrap up a step, and drop the covariance once it is the stationary one."""
         n, seen, left = len(P), self._visibility, None
+        if self._weights @ P.diagonal() > self._most_doubt:  # after a long outage, begin afresh
+            return FilterState(np.zeros_like(mean), self.P, np.eye(n))
         if wide.size and np.sum((seen @ wide) ** 2) > _SETTLED:
             left = lower_root(wide) if wide.shape[1] > n else wide
-        if not patience:
-            unknown = np.empty((n, 0))
+        if unknown.size:
+            sizes = np.linalg.norm(np.abs(seen) @ np.abs(unknown), axis=0)
+            if sizes.max() < _KNOWN:
+                P, unknown = P + unknown @ unknown.T, unknown[:, :0]
+            elif np.sum((seen @ unknown) ** 2) < _SETTLED:  # the rest is unobservable
+                unknown = unknown[:, :0]
+            else:  # an unstable state would grow while it is out of sight
+                unknown = unknown / np.maximum(sizes / _UNKNOWN, 1)
         if unknown.size or left is not None or np.sum(seen @ (P - self.P) * seen) >= _SETTLED:
-            return FilterState(mean, (P + P.T) / 2, unknown, patience, left)
-        return FilterState(mean, None, unknown)
+            return FilterState(mean, (P + P.T) / 2, unknown, None, left)
+        return FilterState(mean, None, unknown, None)
 
 
-def _ranges(effects: Floats) -> Floats:
-    """Wide standard deviations for values whose units have these `effects` on the innovations."""
+def _ranges(effects: Floats, reach: float) -> Floats:
+    """How large values whose units have these `effects` on the innovations are at that `reach`."""
     sizes = np.linalg.norm(effects, axis=0)
-    return _WIDE / np.where(sizes > 0, sizes, np.inf)
+    return reach / np.where(sizes > 0, sizes, np.inf)
+
+
+def _narrowed(root: Floats, seen: Floats) -> Floats:
+    """The root of a covariance after a reading, with unit noise, of `seen` times its sources.
+
+    A reflection gathers all that was read in one column, so that the others keep their digits.
+    """
+    if not (size := np.linalg.norm(seen)):
+        return root
+    mirror, k = seen / size, np.abs(seen).argmax()
+    mirror[k] += np.sign(mirror[k])
+    root = root - np.outer(root @ mirror, mirror / abs(mirror[k]))
+    root[:, k] /= np.hypot(1, size)
+    return root
 
 
 def _check_filterable(model: StateSpaceModel) -> None:
@@ -260,10 +289,13 @@ def _check_filterable(model: StateSpaceModel) -> None:
     silent = [name for name, r in zip(model.output_names, np.diag(model.R), strict=True) if not r]
     if silent:
         raise ValueError(f"A Kalman filter needs measurement noise, but R is zero for {silent}.")
-    C = model.C / np.linalg.norm(model.C, axis=1, keepdims=True).clip(min=1e-300)
-    for pole in np.linalg.eigvals(model.A):
+    C, n = model.C / np.sqrt(np.diag(model.R))[:, None], model.n_states
+    units = np.linalg.norm(observability(model.A, C, n), axis=0)  # the states' own must not matter
+    units[units == 0] = 1
+    A, C, poles = model.A * units[:, None] / units, C / units, np.linalg.eigvals(model.A)
+    for pole in [*(poles[np.abs(poles - each) < _REPEATED].mean() for each in poles), *poles]:
         if abs(pole) >= 1 - 1e-10:
-            pencil = np.vstack([model.A - pole * np.eye(model.n_states), C])
+            pencil = np.vstack([A - pole * np.eye(n), C])
             if np.linalg.svd(pencil, compute_uv=False)[-1] < 1e-10:
                 raise ValueError(
                     f"The model is not detectable: its pole at {np.real_if_close(pole):.4g} does "

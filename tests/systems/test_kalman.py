@@ -91,10 +91,70 @@ def test_innovations_are_standard_whatever_part_of_a_plant_goes_unseen(parts, la
     assert 0.45 < np.nanmean(innovations**2) < 1.8  # χ² with 90 degrees, to five deviations
 
 
+@given(
+    st.sampled_from([[[0.95, 0.1], [-0.1, 0.95]], [[0.999, 0], [0, 0.99]], [[1, 0.1], [0, 1]]]),
+    st.lists(st.integers(-12, 12), min_size=2, max_size=2),
+)
+def test_innovations_do_not_depend_on_the_units_of_the_states(A, exponents):
+    model, units = StateSpaceModel(A, [0, 0.1], [1, 1], Q=1e-6, R=1e-4), 10.0 ** np.c_[exponents]
+    other = model.replace(
+        A=units * model.A / units.T, B=units * model.B, C=model.C / units.T, Bv=units * model.Bv
+    )
+    u = np.random.default_rng(0).normal(size=(50, 1))
+    y = model.simulate(u, x0=[5, 2], random_state=0)
+    innovations, _ = KalmanFilter.of(other).innovations(u, y)
+    assert np.isnan(innovations).sum() == 2
+    assert np.nansum(innovations**2) == pytest.approx(misfit(model, u, y), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("poles", "links", "measured", "dead"),
+    [
+        ([0.5, 1.02, 1.02], {(0, 1): 1e-3, (0, 2): 1}, [0, 1], 10),
+        ([0.1, 0.9, 0.9, 0.99], {(0, 1): 1e-3, (0, 2): 1, (0, 3): 1, (2, 3): 0.1}, [0, 3], 30),
+        ([0.9, 0.99, 0.99, 0.9], {(0, 1): 0.1, (0, 2): 1e-3, (1, 3): 1, (2, 3): 1e-3}, [0, 3], 0),
+    ],
+)
+def test_faint_and_alike_states_far_from_zero_leave_the_misfit_right(poles, links, measured, dead):
+    A, n, rng = np.diag(poles), len(poles), np.random.default_rng(0)
+    A[tuple(zip(*links, strict=True))] = list(links.values())
+    model = StateSpaceModel(A, np.ones(n), np.eye(n)[measured], Q=1e-4, R=0.01)
+    u = rng.normal(size=(60, 1))
+    y = model.simulate(u, x0=rng.normal(0, 1e6, n), random_state=0)
+    y[:dead, -1] = np.nan
+    innovations, _ = KalmanFilter.of(model).innovations(u, y)
+    assert np.nansum(innovations**2) == pytest.approx(misfit(model, u, y), rel=1e-2)
+
+
+@pytest.mark.parametrize(("first", "outage"), [(100, 100), (100, 2000), (0, 260), (0, 1000)])
+@pytest.mark.parametrize("dead", [[0], [0, 1]])
+@pytest.mark.parametrize("seed", range(2))
+def test_an_unstable_plant_under_control_is_followed_after_an_outage(first, outage, dead, seed):
+    rng = np.random.default_rng(seed)
+    T = np.linalg.qr(rng.normal(size=(2, 2)))[0]
+    model = StateSpaceModel(T.T @ np.diag([1.05, 0.9]) @ T, np.eye(2), T, Q=0.01, R=0.01)
+    x = rng.normal(size=(first + outage + 201, 2))  # the inputs steer the plant along these states
+    u = x[1:] - x[:-1] @ model.A.T - rng.normal(0, 0.1, (len(x) - 1, 2))
+    y = x[:-1] @ model.C.T + rng.normal(0, 0.1, (len(u), 2))
+    y[first:-200, dead] = np.nan
+    innovations, _ = KalmanFilter.of(model).innovations(u, y)
+    assert np.nanmax(np.abs(innovations)) < 4.5
+    assert np.mean(innovations[-196:] ** 2) == pytest.approx(1, abs=0.25)
+
+
 def test_an_undetectable_model_is_named():
     blind = StateSpaceModel([[1, 1], [0, 0.5]], C=[0, 1], Q=1, R=1)
     with pytest.raises(ValueError, match="not detectable: its pole at 1"):
         KalmanFilter.of(blind)
+
+
+@pytest.mark.parametrize("angle", [0.3, 0.5, 0.7, 1.1])
+@pytest.mark.parametrize("pole", [1, 1.02])
+def test_a_repeated_pole_is_undetectable_in_any_coordinates(angle, pole):
+    T = linalg.expm(angle * np.array([[0, 1], [-1, 0]]))
+    speed_only = StateSpaceModel(T @ [[pole, 1], [0, pole]] @ T.T, C=T[:, 1], Q=1e-4, R=0.01)
+    with pytest.raises(ValueError, match=f"not detectable: its pole at {pole} "):
+        KalmanFilter.of(speed_only)
 
 
 @pytest.mark.parametrize("feedthrough", [0, 1e-5, 1e-3, 1])
