@@ -20,7 +20,8 @@ _FEW = 15  # rows, which are too few to cut from a finding or to leave of it
 _MAD = 1.4826  # a Gaussian's standard deviation, in median absolute deviations
 _BIN_ROWS = 5  # the fewest whose median is taken for the error's level
 _SIDE = 4  # bins, over which a level must hold on either side of a jump
-_ABRUPT = 2  # a jump is this many times the two sides' ranges together; a ramp gives a third
+_RANGE = 2  # median steps, which that many bins usually span, of white noise or a random walk
+_ABRUPT = 1.5  # a jump is this many times the two sides' ranges together; a ramp gives a third
 _MARKED = 1 / 3  # of the larger of two levels; one size will do for two that differ by less
 
 
@@ -67,7 +68,7 @@ def _jumps(table: pd.DataFrame, ongoing: bool) -> Iterator[int]:
     every = table.assign(size=table["error"].abs()).groupby("bin").median()
     bins = every[every["size"] > _OFF * every["band"]]
     levels, k = bins["error"].to_numpy(), _SIDE
-    restless = (_SIDE - 1) * every["error"].diff().abs().median()  # a side may be calm by chance
+    restless = _RANGE * every["error"].diff().abs().median()  # a side may be calm by chance
     leaps = every["error"].diff(2).abs().to_numpy()  # a drift through zero makes none
     places = every.index.get_indexer(bins.index)
     while k < len(bins) - (1 if ongoing else _SIDE):  # bin k may hold some of either level
@@ -76,7 +77,7 @@ def _jumps(table: pd.DataFrame, ongoing: bool) -> Iterator[int]:
         gap = max(after.min() - before.max(), before.min() - after.max())
         abrupt = gap > _ABRUPT * sum(max(np.ptp(side), restless) for side in (before, after))
         leap = leaps[places[k - 1] + 2 : places[k + 1] + 1].max()
-        if abrupt and _is_marked(min(gap, leap), old, new, bins["band"].iloc[k]):
+        if abrupt and _is_marked(min(abs(new - old), leap), old, new, bins["band"].iloc[k]):
             near = table[table["bin"].between(bins.index[k - 1], bins.index[k + 1])]
             yield int(near["row"].iloc[_crossing(near["error"].to_numpy(), old, new)])
             k += _SIDE

@@ -56,6 +56,13 @@ def test_only_a_marked_jump_parts_a_finding(levels, lengths, expected):
     assert findings(np.repeat(levels, lengths)) == [like("offset", *each) for each in expected]
 
 
+def test_a_jump_of_eight_deviations_nearly_always_parts_a_short_fault():
+    errors = np.repeat([0, 1, 1.8], [200, 60, 60])
+    logs = (gauges(len(errors), seed) for seed in range(1, 21))
+    counts = [len(detector().sensor_faults(X.assign(c=X["c"] + errors))) for X in logs]
+    assert counts.count(2) >= 16
+
+
 @pytest.mark.parametrize(("standing", "start"), [(0, 1200), (0.15, 1200), (-0.15, 1200), (0.4, 0)])
 def test_a_drift_from_a_standing_error_is_told_by_its_end(standing, start):
     errors = standing + np.r_[np.zeros(1200), np.linspace(0, 1.2, 800)]
