@@ -8,10 +8,11 @@ import numpy as np
 from scipy import linalg
 
 from .._linalg import invert_lower, lower_root
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..windows import SHORT_RUN
 from ._model import StateSpaceModel
 from ._recursion import linear_recursion
+from ._riccati import stationary_covariance
 from ._stacked import observability, toeplitz
 
 _SETTLED = 1e-4  # excess innovation variance, relative, below which the gain counts as stationary
@@ -21,9 +22,9 @@ _SETTLED = 1e-4  # excess innovation variance, relative, below which the gain co
 _WIDE = 1e6
 # The same for a run's first state. Its doubt is kept as a root, which loses half as many digits.
 # An infinite one would need a rule for telling a faint sight of a state from rounding.
-_UNKNOWN = 1e11
+_UNKNOWN = 1e10
 _KNOWN = 1e4  # standard deviations, below which that doubt is like any other
-_REPEATED = 1e-3  # rounding parts a pole of up to five states by less than this
+_DOUBLINGS = 14  # of the rows that are looked ahead
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,14 @@ class KalmanFilter:
     @classmethod
     def of(cls, model: StateSpaceModel) -> "KalmanFilter":
         """Solve for the stationary filter of `model`."""
-        _check_filterable(model)
         A, scale = model.A, np.sqrt(np.diag(model.R))
+        if silent := [name for name, r in zip(model.output_names, scale, strict=True) if not r]:
+            raise ValueError(
+                f"A Kalman filter needs measurement noise, but R is zero for {silent}."
+            )
         C, R = model.C / scale[:, None], model.R / np.outer(scale, scale)
         N = model.Bv @ model.N / scale
-        P = _solve_riccati(A, C, model.Bv @ model.Q @ model.Bv.T, R, N)
+        P = stationary_covariance(A, C, model.Bv @ model.Q @ model.Bv.T, R, N)
         root = linalg.cholesky(C @ P @ C.T + R, lower=True)
         whitener = linalg.solve_triangular(root, np.eye(len(C)), lower=True)
         K = (A @ P @ C.T + N) @ whitener.T @ whitener
@@ -211,6 +215,8 @@ class KalmanFilter:
             # Joseph's form, which holds for any gain.
             covariance += np.outer(gain, column[i] * gain - column) - np.outer(column, gain)
             wide, unknown = wide - np.outer(gain, wide[i]), unknown - np.outer(gain, seen)
+            # A trace of a vast doubt may be rounding, and would fling the mean far out of sight.
+            seen = np.where((seen**2 < _SETTLED * variance) & self._is_vast(unknown[p:]), 0, seen)
             total = variance + seen @ seen
             mean += np.multiply.outer(error, gain + unknown @ seen / total)
             unknown = _narrowed(unknown, seen / np.sqrt(variance))
@@ -221,7 +227,7 @@ class KalmanFilter:
     def _unknown_root(self, state: FilterState) -> Floats:
         if state.patience is None:
             return state.unknown
-        return state.unknown * _ranges(np.abs(self._visibility) @ np.abs(state.unknown), _UNKNOWN)
+        return state.unknown * _ranges(np.sqrt(self._weights)[:, None] * state.unknown, _UNKNOWN)
 
     @cached_property
     def _visibility(self) -> Floats:
@@ -229,9 +235,25 @@ class KalmanFilter:
         return observability(self.transition, self.whitener @ self.model.C, self.model.n_states)
 
     @cached_property
+    def _foresight(self) -> Floats:
+        """The same for some much later rows, in which a slow state may first show."""
+        return _later_sights(self.transition, self.whitener @ self.model.C)
+
+    @cached_property
     def _weights(self) -> Floats:
-        """What a unit of variance in each state adds to that of those innovations."""
-        return np.square(self._visibility).sum(axis=0)
+        """What a unit of variance in each state adds to that of all those innovations."""
+        return np.square(np.vstack([self._visibility, self._foresight])).sum(axis=0)
+
+    def _is_vast(self, root: Floats) -> Bools:
+        return self._weights @ root**2 > _KNOWN**2
+
+    def _shows(self, covariance: Floats) -> bool:
+        """Whether this much doubt of the state would add to the innovations' variance."""
+        soon, later = self._visibility, self._foresight
+        return bool(
+            np.sum(soon @ covariance * soon) >= _SETTLED
+            or (np.sum(later @ covariance * later, axis=1) >= _SETTLED).any()
+        )
 
     @cached_property
     def _most_doubt(self) -> float:
@@ -252,14 +274,12 @@ class KalmanFilter:
         if wide.size and np.sum((seen @ wide) ** 2) > _SETTLED:
             left = lower_root(wide) if wide.shape[1] > n else wide
         if unknown.size:
-            sizes = np.linalg.norm(np.abs(seen) @ np.abs(unknown), axis=0)
-            if sizes.max() < _KNOWN:
-                P, unknown = P + unknown @ unknown.T, unknown[:, :0]
-            elif np.sum((seen @ unknown) ** 2) < _SETTLED:  # the rest is unobservable
-                unknown = unknown[:, :0]
-            else:  # an unstable state would grow while it is out of sight
-                unknown = unknown / np.maximum(sizes / _UNKNOWN, 1)
-        if unknown.size or left is not None or np.sum(seen @ (P - self.P) * seen) >= _SETTLED:
+            vast = self._is_vast(unknown)
+            shown = np.square(np.vstack([seen, self._foresight]) @ unknown).sum(axis=0) > _SETTLED
+            P, unknown = P + unknown[:, ~vast] @ unknown[:, ~vast].T, unknown[:, vast & shown]
+            # An unstable state would grow while it is out of sight.
+            unknown /= np.maximum(np.sqrt(self._weights @ unknown**2) / _UNKNOWN, 1)
+        if unknown.size or left is not None or self._shows(P - self.P):
             return FilterState(mean, (P + P.T) / 2, unknown, None, left)
         return FilterState(mean, None, unknown, None)
 
@@ -284,43 +304,10 @@ def _narrowed(root: Floats, seen: Floats) -> Floats:
     return root
 
 
-def _check_filterable(model: StateSpaceModel) -> None:
-    """Refuse a model that has no stationary filter, and say why."""
-    silent = [name for name, r in zip(model.output_names, np.diag(model.R), strict=True) if not r]
-    if silent:
-        raise ValueError(f"A Kalman filter needs measurement noise, but R is zero for {silent}.")
-    C, n = model.C / np.sqrt(np.diag(model.R))[:, None], model.n_states
-    units = np.linalg.norm(observability(model.A, C, n), axis=0)  # the states' own must not matter
-    units[units == 0] = 1
-    A, C, poles = model.A * units[:, None] / units, C / units, np.linalg.eigvals(model.A)
-    for pole in [*(poles[np.abs(poles - each) < _REPEATED].mean() for each in poles), *poles]:
-        if abs(pole) >= 1 - 1e-10:
-            pencil = np.vstack([A - pole * np.eye(n), C])
-            if np.linalg.svd(pencil, compute_uv=False)[-1] < 1e-10:
-                raise ValueError(
-                    f"The model is not detectable: its pole at {np.real_if_close(pole):.4g} does "
-                    "not decay and no output observes it. Add a sensor, or remove that state."
-                )
-
-
-def _solve_riccati(A: Floats, C: Floats, Q: Floats, R: Floats, N: Floats) -> Floats:
-    """The stationary prediction covariance, by the doubling algorithm.
-
-    scipy's solver refuses filters with poles near the unit circle, which integrators with little
-    or no process noise give. A trace of noise on every state makes the solution the stable one.
-    """
-    n = len(A)
-    try:
-        whitened = linalg.cho_solve(linalg.cho_factor(R), np.hstack([C, N.T]))
-    except linalg.LinAlgError as error:
-        raise ValueError("A Kalman filter needs a positive definite R.") from error
-    F, G, P = (A - N @ whitened[:, :n]).T, C.T @ whitened[:, :n], Q - N @ whitened[:, n:]
-    seen = np.sum(observability(A, C, min(n, 10)) ** 2, axis=0)
-    P = P + np.diag(1e-15 / np.where(seen > 0, seen, np.inf))
-    for _ in range(60):
-        solved = np.linalg.solve(np.eye(n) + G @ P, np.hstack([F, G]))
-        change = F.T @ P @ solved[:, :n]
-        F, G, P = F @ solved[:, :n], G + F @ solved[:, n:] @ F.T, P + (change + change.T) / 2
-        if np.all(np.abs(np.diag(change)) <= 1e-14 * np.abs(np.diag(P))):
-            return P
-    raise ValueError("The model has no stationary Kalman filter: the Riccati equation diverges.")
+def _later_sights(A: Floats, C: Floats) -> Floats:
+    """The rows of C Aᵏ, for each power of two k from the number of states on."""
+    rows = [C[:0]]
+    for doublings in range(_DOUBLINGS):
+        rows += [C @ A] * (2**doublings >= len(A))
+        A = A @ A
+    return np.vstack(rows)

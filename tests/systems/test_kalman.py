@@ -21,7 +21,23 @@ def misfit(model, u, y):
     return np.sum((z - O @ np.linalg.lstsq(O, z, rcond=1e-12)[0]) ** 2)
 
 
-@pytest.mark.parametrize("model", [dc_motor_model(), aircraft_model(), CORRELATED])
+def slow_lags(n, beside=0.5):
+    """A row of lags, measured at its end, and one more measured state with the pole `beside`."""
+    A = linalg.block_diag(0.99 * np.eye(n) + 0.01 * np.eye(n, k=-1), beside)
+    return StateSpaceModel(A, C=np.eye(n + 1)[-2:], Q=1e-4, R=0.01)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        dc_motor_model(),
+        aircraft_model(),
+        CORRELATED,
+        StateSpaceModel(0.5, C=1, Q=4, R=1, N=2),  # one noise, which the output cannot give back
+        *(slow_lags(15, beside) for beside in (0.5, 1, 1.1)),
+        StateSpaceModel(np.diag([3.5, *np.linspace(0.1, 0.9, 19)]), C=np.eye(20), Q=1, R=1),
+    ],
+)
 def test_stationary_covariance_equals_scipys(model):
     Q, N = model.Bv @ model.Q @ model.Bv.T, model.Bv @ model.N
     expected = linalg.solve_discrete_are(model.A.T, model.C.T, Q, model.R, s=N)
@@ -124,6 +140,22 @@ def test_faint_and_alike_states_far_from_zero_leave_the_misfit_right(poles, link
     y[:dead, -1] = np.nan
     innovations, _ = KalmanFilter.of(model).innovations(u, y)
     assert np.nansum(innovations**2) == pytest.approx(misfit(model, u, y), rel=1e-2)
+
+
+@pytest.mark.parametrize("n", [6, 15])
+def test_innovations_of_many_slow_lags_are_standard(n):
+    u = np.empty((3000, 0))
+    y = slow_lags(n).simulate(u, x0=np.full(n + 1, 10), random_state=0)
+    innovations, _ = KalmanFilter.of(slow_lags(n)).innovations(u, y)
+    assert np.nanmean(innovations**2) == pytest.approx(1, abs=0.07)  # four deviations
+    assert np.nanmax(np.abs(innovations)) < 4.5
+
+
+def test_a_state_that_no_output_shows_is_left_at_zero():
+    rooms = np.eye(3) + 0.005 * np.array([[-1.2, 1, 0], [1, -2.2, 1], [0, 1, -1.2]])
+    model, u = StateSpaceModel(rooms, C=[0, 1, 0], Q=1e-4, R=0.01), np.empty((100, 0))
+    _, predicted, _ = KalmanFilter.of(model).run(u, model.simulate(u, random_state=0), None)
+    assert_allclose(predicted[:, 0], predicted[:, 2], atol=1e-6)  # the outer rooms look alike
 
 
 @pytest.mark.parametrize(("first", "outage"), [(100, 100), (100, 2000), (0, 260), (0, 1000)])
