@@ -21,7 +21,7 @@ _SETTLED = 1e-4  # excess innovation variance, relative, below which the gain co
 # row. A wider limit leaves the covariance too few digits.
 _WIDE = 1e6
 # The same for a run's first state. Its doubt is kept as a root, which loses half as many digits.
-# An infinite one would need a rule for telling a faint sight of a state from rounding.
+# With an infinite one, rounding would pass for a full sight of a state.
 _UNKNOWN = 1e10
 _KNOWN = 1e4  # standard deviations, below which that doubt is like any other
 _DOUBLINGS = 14  # of the rows that are looked ahead

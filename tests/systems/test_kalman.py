@@ -10,6 +10,7 @@ from skfd.datasets import aircraft_model, dc_motor_model
 from skfd.systems import KalmanFilter, noise_covariance, observability, toeplitz
 
 CORRELATED = StateSpaceModel([[1.1, 1], [0, 0.5]], [0, 1], [1, 0], 0.3, Q=1, R=2, N=[0.5, -0.4])
+ROD = np.diff(np.eye(40), axis=0)  # the flows of heat between its cells
 
 
 def misfit(model, u, y):
@@ -35,6 +36,7 @@ def slow_lags(n, beside=0.5):
         CORRELATED,
         StateSpaceModel(0.5, C=1, Q=4, R=1, N=2),  # one noise, which the output cannot give back
         *(slow_lags(15, beside) for beside in (0.5, 1, 1.1)),
+        StateSpaceModel(np.eye(40) - 0.2 * ROD.T @ ROD, C=np.eye(40)[0], Q=1e-3, R=0.01),
         StateSpaceModel(np.diag([3.5, *np.linspace(0.1, 0.9, 19)]), C=np.eye(20), Q=1, R=1),
     ],
 )
@@ -140,6 +142,19 @@ def test_faint_and_alike_states_far_from_zero_leave_the_misfit_right(poles, link
     y[:dead, -1] = np.nan
     innovations, _ = KalmanFilter.of(model).innovations(u, y)
     assert np.nansum(innovations**2) == pytest.approx(misfit(model, u, y), rel=1e-2)
+
+
+@given(st.integers(105, 200), st.lists(st.integers(10, 90), min_size=1, max_size=3))
+def test_without_process_noise_an_unstable_pole_multiplies_the_innovations_spread(pole, others):
+    A = linalg.companion(np.poly(np.r_[pole, others] / 100))
+    kalman = KalmanFilter.of(StateSpaceModel(A, C=np.eye(len(A))[-1], Q=0, R=0.01))
+    assert 1 / kalman.whitener[0, 0] == pytest.approx(0.1 * pole / 100, rel=1e-3)
+
+
+@pytest.mark.parametrize("lag", [0.5, 0.997, 0.999, 1])
+def test_a_noiseless_double_integrator_with_a_lag_gets_a_stable_filter(lag):
+    model = StateSpaceModel(linalg.companion(np.poly([1, 1, lag])), C=[0, 0, 1], Q=0, R=0.01)
+    assert np.abs(np.linalg.eigvals(KalmanFilter.of(model).transition)).max() < 1
 
 
 @pytest.mark.parametrize("n", [6, 15])
