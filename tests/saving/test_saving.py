@@ -17,6 +17,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
 import skfd
+from skfd.datasets import dc_motor_model, make_dc_motor
 from skfd.saving._fields import ANYTHING
 from skfd.saving._format import PARTS
 from tests.saving.saved.make import FUNCTIONS, MONITOR_ROWS, cases
@@ -170,6 +171,20 @@ def test_a_saved_monitor_of_any_kind_carries_on(path):
     assert found.decided.all()
     if not isinstance(monitor.detector, skfd.ParticleFilterDetector):  # see above
         pd.testing.assert_frame_equal(found, whole.iloc[MONITOR_ROWS:], rtol=1e-6)
+
+
+@pytest.mark.parametrize("n_rows", [1, 2, 6])
+def test_a_monitor_saved_while_its_filter_starts_carries_on(n_rows, tmp_path):
+    log = make_dc_motor(40, 0, random_state=0)[0]
+    detector = skfd.GLRDetector(dc_motor_model(), initial_state="smoothed", window_length=3).fit(
+        log
+    )
+    log.iloc[:4, 1:] = np.nan
+    monitor = detector.monitor()
+    monitor.update(log.iloc[:n_rows])
+    skfd.save(monitor, tmp_path / "saved")
+    found = skfd.load(tmp_path / "saved").update(log.iloc[n_rows:])
+    pd.testing.assert_frame_equal(found, detector.diagnose(log).iloc[n_rows:], rtol=1e-6)
 
 
 def test_a_detector_with_more_constant_values_than_residuals_opens(tmp_path):
