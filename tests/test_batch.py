@@ -187,7 +187,7 @@ def test_on_a_dask_cluster_that_loses_a_worker(paths, tmp_path):
 
     detector, marker = PCADetector(window_length=4), tmp_path / "died"
     search = GridSearchCV(PCADetector(), {"window_length": [2, 8]}, cv=2)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster),

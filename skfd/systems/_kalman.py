@@ -32,7 +32,8 @@ class FilterState:
     """The predicted state: `mean`, plus an error of `covariance`, plus anything in `unknown`.
 
     `covariance` is None once the filter is stationary. `unknown` spans what no row has told about
-    yet. In the filter's own states `patience` is None, and `unknown` is a root of that doubt.
+    yet. It is a root of that doubt if `patience` is None, as in the states that a step leaves;
+    beside any number, nothing at all is known in those directions.
     `wide` is a root of the further covariance that missing inputs have caused, if any is left.
     """
 

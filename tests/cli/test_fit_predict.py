@@ -171,7 +171,7 @@ def test_reading_options_are_remembered(cli, table):
 def test_scheduler(cli, model, parts):
     distributed = pytest.importorskip("distributed")
     fit = ["fit", *parts, "-om", "--window-length=4", "--json"]
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, processes=False, **options) as cluster:
         flag = f"--scheduler={cluster.scheduler_address}"
         threshold = cli(*fit, flag).json["threshold"]
