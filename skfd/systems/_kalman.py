@@ -117,7 +117,7 @@ class KalmanFilter:
         """As `innovations`, with the predicted state of each row in between."""
         model, n = self.model, self.model.n_states
         if state is None:
-            state = FilterState(np.zeros(n), self.P if n else None, np.eye(n))
+            state = self._first_state(np.zeros(n))
         u, y = u - model.input_offset, y - model.output_offset
         incomplete = np.append(np.flatnonzero(np.isnan(u.sum(axis=1) + y.sum(axis=1))), len(y))
         result, predicted, t = np.empty_like(y), np.empty((len(y), n)), 0
@@ -155,7 +155,7 @@ class KalmanFilter:
         """For each row until the gain has settled, the map from (x̂, u, y) to (ε, next x̂)."""
         n, m = self.model.B.shape
         x, u, y = np.split(np.eye(n + m + self.model.n_outputs), [n, n + m], axis=1)
-        state, maps = FilterState(x, self.P if n else None, np.eye(n)), list[Floats]()
+        state, maps = self._first_state(x), list[Floats]()
         while state.covariance is not None and len(maps) < SHORT_RUN:
             innovations, state = self._step(u, y, replace(state, mean=x), np.zeros(n))
             maps.append(np.hstack([innovations, state.mean]))
@@ -212,18 +212,26 @@ class KalmanFilter:
         for i in () if plain else present:
             error, column, doubt = y[..., i] - mean[..., i], covariance[i].copy(), wide[i] @ wide[i]
             variance = max(column[i] + doubt, 1 / self.whitener[i, i] ** 2)  # but for rounding
-            gain, seen = (column + wide @ wide[i]) / variance, unknown[i]
+            gain, total = (column + wide @ wide[i]) / variance, variance
             # Joseph's form, which holds for any gain.
             covariance += np.outer(gain, column[i] * gain - column) - np.outer(column, gain)
-            wide, unknown = wide - np.outer(gain, wide[i]), unknown - np.outer(gain, seen)
-            # A trace of a vast doubt may be rounding, and would fling the mean far out of sight.
-            seen = np.where((seen**2 < _SETTLED * variance) & self._is_vast(unknown[p:]), 0, seen)
-            total = variance + seen @ seen
-            mean += np.multiply.outer(error, gain + unknown @ seen / total)
-            unknown = _narrowed(unknown, seen / np.sqrt(variance))
+            wide = wide - np.outer(gain, wide[i])
+            if unknown.size:
+                seen, unknown = unknown[i], unknown - np.outer(gain, unknown[i])
+                # A trace of a vast doubt may be rounding, and would fling the mean out of sight.
+                faint = (seen**2 < _SETTLED * variance) & self._is_vast(unknown[p:])
+                seen = np.where(faint, 0, seen)
+                total = variance + seen @ seen
+                gain = gain + unknown @ seen / total
+                unknown = _narrowed(unknown, seen / np.sqrt(variance))
+            mean += np.multiply.outer(error, gain)
             if total < (variance - doubt) * (2 if wide.size else _KNOWN**2):  # or else it is spent
                 result[..., i] = error / np.sqrt(total)
         return result, self._settle(mean[..., p:], covariance[p:, p:], unknown[p:], wide[p:])
+
+    def _first_state(self, mean: Floats) -> FilterState:
+        n = self.model.n_states
+        return FilterState(mean, self.P if n else None, np.eye(n))
 
     def _unknown_root(self, state: FilterState) -> Floats:
         if state.patience is None:
@@ -237,20 +245,21 @@ class KalmanFilter:
 
     @cached_property
     def _foresight(self) -> Floats:
-        """The same for some much later rows, in which a slow state may first show."""
-        return _later_sights(self.transition, self.whitener @ self.model.C)
+        """The same, followed by some much later rows, in which a slow state may first show."""
+        later = _later_sights(self.transition, self.whitener @ self.model.C)
+        return np.vstack([self._visibility, later])
 
     @cached_property
     def _weights(self) -> Floats:
         """What a unit of variance in each state adds to that of all those innovations."""
-        return np.square(np.vstack([self._visibility, self._foresight])).sum(axis=0)
+        return np.square(self._foresight).sum(axis=0)
 
     def _is_vast(self, root: Floats) -> Bools:
         return self._weights @ root**2 > _KNOWN**2
 
     def _shows(self, covariance: Floats) -> bool:
         """Whether this much doubt of the state would add to the innovations' variance."""
-        soon, later = self._visibility, self._foresight
+        soon, later = self._visibility, self._foresight[len(self._visibility) :]
         return bool(
             np.sum(soon @ covariance * soon) >= _SETTLED
             or (np.sum(later @ covariance * later, axis=1) >= _SETTLED).any()
@@ -271,12 +280,12 @@ class KalmanFilter:
         """Wrap up a step, and drop the covariance once it is the stationary one."""
         n, seen, left = len(P), self._visibility, None
         if self._weights @ P.diagonal() > self._most_doubt:  # after a long outage, begin afresh
-            return FilterState(np.zeros_like(mean), self.P, np.eye(n))
+            return self._first_state(np.zeros_like(mean))
         if wide.size and np.sum((seen @ wide) ** 2) > _SETTLED:
             left = lower_root(wide) if wide.shape[1] > n else wide
         if unknown.size:
             vast = self._is_vast(unknown)
-            shown = np.square(np.vstack([seen, self._foresight]) @ unknown).sum(axis=0) > _SETTLED
+            shown = np.square(self._foresight @ unknown).sum(axis=0) > _SETTLED
             P, unknown = P + unknown[:, ~vast] @ unknown[:, ~vast].T, unknown[:, vast & shown]
             # An unstable state would grow while it is out of sight.
             unknown /= np.maximum(np.sqrt(self._weights @ unknown**2) / _UNKNOWN, 1)
